@@ -1,0 +1,1 @@
+"""Built-in scenarios, studies and executors."""

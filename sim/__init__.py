@@ -1,0 +1,29 @@
+"""Simulation studies and estimates for capture–recapture count data.
+
+The names below are the public interface. Submodules are internal unless the manual names them.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `crsim --help` does not wait for NumPy, pandas and Numba.
+_HOMES = {
+    "Frequencies": "sim.frequencies",
+    "InputError": "sim.errors",
+    "dataset": "sim.data.datasets",
+    "estimator": "sim.estimators.registry",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sim' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

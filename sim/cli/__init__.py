@@ -1,0 +1,61 @@
+"""The `crsim` command. Each subcommand is a module here with ``main(arguments: list[str]) -> None``."""
+
+import logging
+import os
+import sys
+from importlib import import_module
+
+from sim import __version__
+from sim.errors import InputError, RunError, unknown
+
+COMMANDS = {
+    "estimate": "estimate a population's size from a file or a bundled data set",
+    "run": "run a simulation study",
+    "tables": "regenerate and audit the tables and figures of the five papers",
+    "list": "list estimators, scenarios, studies and data sets",
+}
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run a subcommand. The status is 2 for wrong input, 1 for failed work and 130 after Ctrl-C."""
+    command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if command in ("-h", "--help", "--version"):
+        print(f"crsim {__version__}" if command == "--version" else _usage())
+        return 0
+    _show_notes()
+    try:
+        if command not in COMMANDS:
+            raise unknown("command", command, COMMANDS)
+        import_module(f"sim.cli.{command}").main(rest)
+        sys.stdout.flush()
+    except BrokenPipeError:  # as under `| head`; without this, Python complains again on its way out
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, RunError, OSError) as error:
+        print(f"crsim: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt as interruption:
+        print(f"\ncrsim: interrupted. {interruption}".rstrip(), file=sys.stderr)
+        return 130
+    return 0
+
+
+def _usage() -> str:
+    commands = "\n".join(f"  {name:<11}{purpose}" for name, purpose in COMMANDS.items())
+    return (
+        "usage: crsim COMMAND ...\n\nSimulation studies and estimates for capture-recapture count data.\n\n"
+        f"commands:\n{commands}\n\n`crsim COMMAND --help` explains each."
+    )
+
+
+class _Notes(logging.Handler):
+    """Writes to whatever stderr is now, so that notes stay above a progress bar."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
+
+
+def _show_notes() -> None:
+    log = logging.getLogger("sim")
+    log.handlers, log.propagate = [_Notes()], False
+    log.setLevel(logging.INFO)

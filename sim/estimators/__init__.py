@@ -1,0 +1,1 @@
+"""Estimators of population size, each written once for a batch of frequency tables."""

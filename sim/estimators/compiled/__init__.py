@@ -1,0 +1,1 @@
+"""Numba loops behind the iterative fits and the regressions."""

@@ -1,0 +1,102 @@
+"""An estimator's options: read from its signature, checked against its annotations, written in its label."""
+
+import inspect
+import math
+import types
+import typing
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Union
+
+from sim.errors import InputError, is_real
+
+
+@dataclass(frozen=True)
+class Between:
+    """Inclusive bounds on a numeric option, as in ``Annotated[int, Between(1, 5)]``."""
+
+    low: float
+    high: float = math.inf
+
+
+@dataclass(frozen=True)
+class Option:
+    """A keyword argument. Its annotation is a union of bool, int, float, None, Literal and Annotated."""
+
+    name: str
+    default: Any
+    annotation: Any
+
+    def accept(self, value: Any, owner: str) -> Any:
+        """`value` in its one canonical form, so that equal choices get equal labels."""
+        value = _from_text(value) if isinstance(value, str) and self.annotation is not str else value
+        kinds = _alternatives(self.annotation)
+        for kind, bounds in kinds:
+            if typing.get_origin(kind) is Literal:
+                if spell(value) in (choices := {spell(choice): choice for choice in typing.get_args(kind)}):
+                    return choices[spell(value)]
+            elif kind in (int, float):
+                if is_real(value) and bounds.low <= value <= bounds.high and value == kind(value):
+                    return kind(value)
+            elif kind not in (bool, str, types.NoneType) or isinstance(value, kind):
+                return value
+        raise InputError(f"{owner}: {self.name} is {spell(value)}, but must be {self.choices}")
+
+    @property
+    def choices(self) -> str:
+        """The allowed values, in words."""
+        return " or ".join(_describe(kind, bounds) for kind, bounds in _alternatives(self.annotation))
+
+
+def options_of(function: Callable[..., Any]) -> dict[str, Option]:
+    """The arguments after the first. Each needs a default."""
+    try:
+        hints = typing.get_type_hints(function, include_extras=True)
+    except NameError:  # a plug-in may annotate with names that exist for type checkers only
+        hints = {}
+    options = {}
+    for name, parameter in list(inspect.signature(function).parameters.items())[1:]:
+        if parameter.default is parameter.empty:
+            raise InputError(f"estimator {function.__name__}: give the option {name!r} a default value")
+        options[name] = Option(name, parameter.default, hints.get(name, Any))
+    return options
+
+
+def spell(value: Any) -> str:
+    """A value as labels write it: true, none, 8, 0.5."""
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    return str(value)
+
+
+def _from_text(text: str) -> Any:
+    words = {"true": True, "false": False, "none": None, "null": None}
+    if text.lower() in words:
+        return words[text.lower()]
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text
+
+
+def _alternatives(annotation: Any) -> list[tuple[Any, Between]]:
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin in (Union, types.UnionType):
+        return [alternative for argument in arguments for alternative in _alternatives(argument)]
+    if origin is Annotated and isinstance(arguments[1], Between):
+        return [(arguments[0], arguments[1])]
+    return [(annotation, Between(-math.inf))]
+
+
+def _describe(kind: Any, bounds: Between) -> str:
+    if typing.get_origin(kind) is Literal:
+        return " or ".join(map(spell, typing.get_args(kind)))
+    if kind in (int, float):
+        start = f" from {spell(bounds.low)}" if bounds.low > -math.inf else ""
+        end = f" to {spell(bounds.high)}" if bounds.high < math.inf else ""
+        return f"a {'whole ' if kind is int else ''}number{start}{end}"
+    return {bool: "true or false", str: "text", types.NoneType: "none"}.get(kind, "anything")

@@ -1,0 +1,189 @@
+"""The estimators by name, and an estimator with its options chosen."""
+
+from __future__ import annotations
+
+import pkgutil
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from importlib import import_module
+from typing import Annotated, Any, Literal, TypeVar, overload
+
+import numpy as np
+
+from sim.errors import InputError, unknown
+from sim.estimators import families, uncertainty
+from sim.estimators.calling import guarded
+from sim.estimators.options import Between, Option, options_of, spell
+from sim.estimators.result import Estimates, Result, Status, classify
+from sim.frequencies import Floats, Frequencies, OpenClassError
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Profile = Callable[..., tuple[Floats, Floats]]
+
+# Every estimator takes these besides its own.
+INTERVAL_OPTIONS = {
+    "interval": Option("interval", "lognormal", Literal["lognormal", "wald", "profile", "bootstrap"]),
+    "level": Option("level", 0.95, Annotated[float, Between(0.001, 0.999999)]),
+    "resamples": Option("resamples", 1000, Annotated[int, Between(2, 1_000_000)]),
+}
+
+_REGISTRY: dict[str, Estimator] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """A registered function with its options. Calling it on a batch gives a row for every table."""
+
+    name: str
+    function: Callable[..., Any]
+    needs_occasions: bool = False
+    batch: bool | None = None
+    cost: float = 1.0
+    profile: Profile | None = None
+    chosen: Mapping[str, Any] = field(default_factory=dict)  # the options that differ from the defaults
+
+    @property
+    def builtin(self) -> bool:
+        return self.function.__module__.startswith(f"{families.__name__}.")
+
+    @cached_property
+    def options(self) -> dict[str, Option]:
+        """The function's own options."""
+        return options_of(self.function)
+
+    @cached_property
+    def label(self) -> str:
+        """The name, followed by the options that differ from the defaults."""
+        options = ",".join(f"{name}={spell(value)}" for name, value in self.chosen.items())
+        return f"{self.name}:{options}" if options else self.name
+
+    def setting(self, name: str) -> Any:
+        """The value in force of an option, its own or one of `INTERVAL_OPTIONS`."""
+        return self.chosen.get(name, (self.options | INTERVAL_OPTIONS)[name].default)
+
+    def with_options(self, /, **options: Any) -> Estimator:
+        """The same estimator with these options changed, each of them checked."""
+        known = self.options | INTERVAL_OPTIONS
+        values = dict(self.chosen)
+        for name, value in options.items():
+            if name not in known:
+                raise unknown(f"{self.name} option", name, known)
+            values[name] = known[name].accept(value, self.name)
+        if values.get("interval") == "profile" and self.profile is None:
+            raise InputError(f"{self.name} has no profile likelihood; use interval=lognormal or bootstrap")
+        changed = [name for name in known if name in values and values[name] != known[name].default]
+        return replace(self, chosen={name: values[name] for name in changed})
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The keyword arguments for the function."""
+        return {name: value for name, value in self.chosen.items() if name in self.options}
+
+    @cached_property
+    def _call(self) -> Callable[..., Result]:
+        return self.function if self.builtin else guarded(self.function, self.batch, self.arguments)
+
+    def __call__(self, f: Frequencies) -> Estimates:
+        """The estimates. Bootstrap limits need a seed, so they are NaN until `study.bootstrap` adds them."""
+        if self.needs_occasions and f.occasions is None:
+            raise InputError(f"{self.name} needs the number of occasions, and these data have none")
+        with np.errstate(all="ignore"):
+            try:
+                result = self._call(f, **self.arguments)
+            except OpenClassError as error:
+                result = Result(np.full(len(f), np.nan), notes={str(error): np.ones(len(f), bool)})
+            estimate, se, status = classify(result, f.n)
+            lower, upper = self._limits(f, estimate, se, status == Status.ok)
+        return Estimates(estimate, se, lower, upper, status, {**result.notes, "no unit was seen": f.n == 0})
+
+    def _limits(self, f: Frequencies, estimate: Floats, se: Floats, ok: Any) -> tuple[Floats, Floats]:
+        interval, level = self.setting("interval"), self.setting("level")
+        if interval == "lognormal":
+            return uncertainty.lognormal(estimate, se, f.n, level)
+        if interval == "wald":
+            return uncertainty.wald(estimate, se, level)
+        lower, upper = np.full((2, len(f)), np.nan)
+        if interval == "profile" and self.profile and ok.any():
+            lower[ok], upper[ok] = self.profile(f.take(ok), level, **self.arguments)
+        return lower, upper
+
+
+@overload
+def estimator(function: Function, /) -> Function: ...
+@overload
+def estimator(
+    *, name: str | None = ..., needs_occasions: bool = ..., batch: bool | None = ..., cost: float = ...,
+    profile: Profile | None = ...,
+) -> Callable[[Function], Function]: ...  # fmt: skip
+def estimator(
+    function: Callable[..., Any] | None = None,
+    /,
+    *,
+    name: str | None = None,
+    needs_occasions: bool = False,
+    batch: bool | None = None,
+    cost: float = 1.0,
+    profile: Profile | None = None,
+) -> Any:
+    """Register a function as an estimator of population size, and return it unchanged.
+
+    The function takes the frequencies `f`, then options with defaults, and returns the estimate or a pair
+    (estimate, SE). It may be written for a batch, where ``f[x]``, ``f.n`` and ``f.S`` are arrays, or for one
+    table, where they are numbers. A trial call tells which, unless `batch` says so.
+
+    `cost` is rough microseconds a table, and only sets how finely a study is cut into tasks. `profile` takes
+    ``(f, level, **options)`` and returns the lower and upper profile-likelihood limits.
+    """
+
+    def register(function: Function) -> Function:
+        entry = Estimator(name or function.__name__, function, needs_occasions, batch, cost, profile)
+        if not entry.builtin:
+            _check_plugin(entry)
+        _REGISTRY[entry.name] = entry
+        function.__dict__["estimator"] = entry
+        return function
+
+    return register(function) if function else register
+
+
+def _check_plugin(entry: Estimator) -> None:
+    if not entry.name.isidentifier() or entry.name == "all":
+        raise InputError(f"{entry.name!r} cannot name an estimator; use letters, digits and underscores")
+    if entry.name in registered() and registered()[entry.name].builtin:
+        raise InputError(f"{entry.name!r} is a built-in estimator; give yours another name")
+    if taken := entry.options.keys() & {"name", *INTERVAL_OPTIONS}:
+        raise InputError(f"estimator {entry.name}: the option name {min(taken)!r} is reserved; rename it")
+
+
+@cache
+def _load_builtins() -> None:
+    for module in pkgutil.iter_modules(families.__path__):
+        import_module(f"{families.__name__}.{module.name}")
+
+
+def registered() -> dict[str, Estimator]:
+    """Every built-in estimator and every plug-in loaded so far, with default options, by name."""
+    _load_builtins()
+    return dict(sorted(_REGISTRY.items()))
+
+
+def resolve(spec: Any) -> Estimator:
+    """The estimator for a label such as "wlrm:cutoff=8", a mapping with `name` and options, or a function."""
+    if isinstance(spec, Estimator):
+        return spec
+    if isinstance(spec, Mapping) and "name" in spec:
+        options = {str(key): value for key, value in spec.items()}
+        return resolve(options.pop("name")).with_options(**options)
+    if callable(spec):
+        return (spec if hasattr(spec, "estimator") else estimator(spec)).estimator
+    if not isinstance(spec, str):
+        raise InputError(f"{spec!r} is not an estimator; give a name, or a mapping with `name` and options")
+    name, _, written = (part.strip() for part in spec.partition(":"))
+    if name not in registered():
+        raise unknown("estimator", name, registered())
+    pairs = [pair.partition("=") for pair in written.split(",") if written]
+    options = {key.strip(): value.strip() for key, equals, value in pairs if equals}
+    if len(options) < len(pairs):
+        raise InputError(f"cannot read {spec!r}; write each option once, as in wlrm:cutoff=8,weights=full")
+    return _REGISTRY[name].with_options(**options)

@@ -1,0 +1,75 @@
+"""What an estimator's function returns, and the rows with a status that the registry makes of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim.frequencies import Floats, Mask
+
+
+class Status(IntEnum):
+    """The outcome for one table. The names appear in every output."""
+
+    ok = 0
+    undefined = 1
+    unbounded = 2
+    inadmissible = 3
+    not_converged = 4
+    error = 5
+
+
+@dataclass(frozen=True)
+class Result:
+    """An estimator's raw answer. Where no mask says otherwise, a NaN or infinite estimate is `undefined`.
+
+    `notes` maps a sentence to the tables that it is about: why there is no answer and what to use instead,
+    or a caveat on an answer.
+    """
+
+    estimate: Floats
+    se: Floats | None = None
+    notes: Mapping[str, Mask] = field(default_factory=dict)
+    unbounded: Mask | None = None
+    not_converged: Mask | None = None
+    error: Mask | None = None
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """One row a table. SE and limits are NaN unless the status is `ok`."""
+
+    estimate: Floats
+    se: Floats
+    lower: Floats
+    upper: Floats
+    status: NDArray[np.int8]
+    notes: Mapping[str, Mask] = field(default_factory=dict)
+
+    def note(self, table: int) -> str:
+        """Everything there is to say about one table's row."""
+        return "; ".join(text for text, tables in self.notes.items() if tables[table])
+
+
+def classify(result: Result, n: Floats) -> tuple[Floats, Floats, NDArray[np.int8]]:
+    """The estimate, SE and status of each table."""
+    estimate = np.maximum(result.estimate, n)
+    status = np.zeros(len(n), np.int8)
+    se = np.full(len(n), np.nan) if result.se is None else np.array(result.se, float)
+    se[~((se >= 0) & (se < np.inf))] = np.nan
+    rules: list[tuple[Status, Floats | float, Mask | None]] = [
+        # An estimate that is below n by rounding alone is n.
+        (Status.inadmissible, result.estimate, result.estimate < n * (1 - 1e-12)),
+        (Status.undefined, np.nan, ~np.isfinite(result.estimate)),
+        (Status.unbounded, np.inf, result.unbounded),
+        (Status.not_converged, np.nan, result.not_converged),
+        (Status.undefined, np.nan, n == 0),
+        (Status.error, np.nan, result.error),
+    ]
+    for code, value, tables in rules:
+        if tables is not None and tables.any():
+            status[tables], se[tables] = code, np.nan
+            np.copyto(estimate, value, where=tables)
+    return estimate, se, status

@@ -1,0 +1,278 @@
+"""A batch of frequency tables: the one data type that samplers and readers make and estimators take."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sim.errors import InputError, whole
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+
+LARGEST_EXACT = 2**53
+MAX_OCCASIONS = 1000
+_HEAD_LIMIT = 32
+
+
+class OpenClassError(InputError):
+    """Something asked for counts that an open class such as "11+" hides."""
+
+
+class Classes(NamedTuple):
+    """Non-empty classes, table after table: table i has entries start[i]:start[i + 1], by rising count."""
+
+    start: Integers
+    counts: Floats
+    frequencies: Floats
+
+    @classmethod
+    def of(cls, tables: int, table: Integers, count: Floats, frequency: Floats) -> Classes:
+        """From entries that are already in order, each with the index of its table."""
+        return cls(np.searchsorted(table, np.arange(tables + 1)), count, frequency)
+
+    @property
+    def table(self) -> Integers:
+        """The index of each entry's table."""
+        return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
+
+    def total(self, values: Floats) -> Floats:
+        """One value an entry, summed within each table."""
+        return np.bincount(self.table, values, len(self.start) - 1).astype(float, copy=False)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frequencies:
+    """How many units were seen once, twice, and so on, in each of a batch of tables.
+
+    ``f[x]``, ``f.n`` and ``f.S`` are read-only arrays with one entry a table. Everything is a float: exact
+    up to 2**53, and never wrapping round beyond. Small counts sit in a dense head and the others in a sparse
+    tail, so a count of 10**12 takes one entry. Where the head ends is arbitrary and changes no result.
+
+    A batch may have an open last class, "`open_from` or more". Its units are part of `n`, and whatever needs
+    their exact counts raises `OpenClassError`.
+    """
+
+    head: Floats  # head[i, x] is f_x of table i; column 0 is zero, because f_0 is what nobody knows
+    tail: Classes
+    occasions: int | None = None
+    open_from: int | None = None
+    open_frequency: Floats | None = None
+
+    def __post_init__(self) -> None:
+        for array in (self.head, *self.tail):
+            _frozen(array)
+
+    @classmethod
+    def from_tables(cls, tables: Iterable[Mapping[Any, Any]], occasions: int | None = None) -> Frequencies:
+        """From mappings of count to frequency, such as ``{1: 84, 2: 15, "3+": 19}``, with every check."""
+        parsed = [_parse(table) for table in tables]
+        opens = {open_from for _, open_from, _ in parsed if open_from}
+        entries = [(i, x, fx) for i, (exact, _, _) in enumerate(parsed) for x, fx in exact.items()]
+        table, count, frequency = np.array(entries, dtype=float).reshape(-1, 3).T
+        largest = int(max([count.max(initial=0), *opens]))
+        if opens and (len(opens) > 1 or count.max(initial=0) >= min(opens)):
+            raise InputError(f"the open class {min(opens)}+ overlaps the class {largest}; it must come last")
+        if occasions is not None and largest > (occasions := whole("occasions", occasions, 1, MAX_OCCASIONS)):
+            raise InputError(f"a count of {largest} is impossible in {occasions} occasions; check both")
+        f = cls.from_entries(len(parsed), table.astype(np.int64), count, frequency, occasions)
+        if not opens:
+            return f
+        return replace(f, open_from=min(opens), open_frequency=np.array([row[2] for row in parsed], float))
+
+    @classmethod
+    def from_entries(
+        cls,
+        tables: int,
+        table: ArrayLike,
+        count: ArrayLike,
+        frequency: ArrayLike,
+        occasions: int | None = None,
+    ) -> Frequencies:
+        """From unchecked entries in any order. Repeats add up, and counts of zero are left out."""
+        index, x, fx = np.broadcast_arrays(table, np.asarray(count, float), np.asarray(frequency, float))
+        kept = (x > 0) & (fx > 0)
+        index, x, fx = index[kept].astype(np.int64), x[kept], fx[kept]
+        width = int(min(x.max(initial=0), _HEAD_LIMIT)) + 1
+        near = x < width
+        head = np.bincount(index[near] * width + x[near].astype(np.int64), fx[near], tables * width)
+        order = np.flatnonzero(~near)[np.lexsort((x[~near], index[~near]))]
+        index, x, fx = index[order], x[order], fx[order]
+        first = np.flatnonzero((np.diff(index, prepend=-1) != 0) | (np.diff(x, prepend=0) != 0))
+        tail = Classes.of(tables, index[first], x[first], np.add.reduceat(fx, first))
+        return cls(head.astype(float, copy=False).reshape(tables, width), tail, occasions)
+
+    @classmethod
+    def from_matrix(cls, counts: ArrayLike, matrix: ArrayLike, occasions: int | None = None) -> Frequencies:
+        """From an unchecked matrix with a row for each table and a column for each of the rising `counts`."""
+        x, fx = np.asarray(counts, float), np.asarray(matrix, float)
+        near = (x > 0) & (x <= _HEAD_LIMIT)
+        head = np.zeros((len(fx), int(x[near].max(initial=0)) + 1))
+        head[:, x[near].astype(np.int64)] = fx[:, near]
+        far = np.searchsorted(x, _HEAD_LIMIT, side="right")
+        table, column = np.nonzero(fx[:, far:])
+        return cls(head, Classes.of(len(fx), table, x[far + column], fx[table, far + column]), occasions)
+
+    def with_totals(self, n: Floats, sightings: Floats) -> Frequencies:
+        """This batch, told the totals that its maker already has."""
+        self.__dict__.update(n=_frozen(n), S=_frozen(sightings))
+        return self
+
+    def __len__(self) -> int:
+        return len(self.head)
+
+    def __getitem__(self, count: int) -> Floats:
+        """f_x: the number of units seen exactly `count` times."""
+        if count < 1 or count != int(count):
+            raise IndexError(f"f[{count}] is not observed; counts are whole numbers from 1")
+        if count not in self._columns:
+            self.require_exact(count)
+            if count < self.head.shape[1]:
+                column = self.head[:, int(count)].copy()
+            else:
+                column = self.tail.total(self.tail.frequencies * (self.tail.counts == count))
+            self._columns[count] = _frozen(column)
+        return self._columns[count]
+
+    __iter__ = None  # f[x] never runs out, so a for loop over f would not end
+
+    @cached_property
+    def _columns(self) -> dict[int, Floats]:
+        return {}
+
+    @cached_property
+    def n(self) -> Floats:
+        """The number of units seen."""
+        exact = self._power_sum(0, np.inf)
+        return _frozen(exact if self.open_frequency is None else exact + self.open_frequency)
+
+    @cached_property
+    def S(self) -> Floats:
+        """The number of sightings, Σ x f_x."""
+        return _frozen(self.moment(1))
+
+    def moment(self, power: int, cutoff: int | None = None) -> Floats:
+        """Σ x**power f_x, over the counts up to `cutoff` if there is one."""
+        self.require_exact(cutoff)
+        return self._power_sum(power, np.inf if cutoff is None else cutoff)
+
+    def _power_sum(self, power: int, cutoff: float) -> Floats:
+        width = int(min(self.head.shape[1], cutoff + 1))
+        total = np.einsum("ix,x->i", self.head[:, :width], np.arange(width, dtype=float) ** power)
+        if cutoff >= width and len(self.tail.counts):
+            x = self.tail.counts
+            total += self.tail.total(np.where(x <= cutoff, x**power * self.tail.frequencies, 0))
+        return total
+
+    def dense(self, cutoff: int) -> Floats:
+        """A new matrix whose entry [i, x] is f_x of table i, for x up to `cutoff`. Column 0 is zero."""
+        self.require_exact(cutoff)
+        matrix = np.zeros((len(self), cutoff + 1))
+        width = min(self.head.shape[1], cutoff + 1)
+        matrix[:, :width] = self.head[:, :width]
+        if cutoff >= width and (kept := self.tail.counts <= cutoff).any():
+            matrix[self.tail.table[kept], self.tail.counts[kept].astype(np.int64)] = self.tail.frequencies[
+                kept
+            ]
+        return matrix
+
+    def classes(self, cutoff: int | None = None) -> Classes:
+        """The non-empty classes with counts up to `cutoff`: the form that compiled loops take."""
+        self.require_exact(cutoff)
+        every = self.exact_classes
+        if cutoff is None:
+            return every
+        kept = every.counts <= cutoff
+        classes = Classes.of(len(self), every.table[kept], every.counts[kept], every.frequencies[kept])
+        return Classes(*map(_frozen, classes))
+
+    @cached_property
+    def exact_classes(self) -> Classes:
+        """Every non-empty class but the open one."""
+        table, x = np.nonzero(self.head)
+        count, frequency = x.astype(float), self.head[table, x]
+        if len(self.tail.counts):
+            table = np.concatenate([table, self.tail.table])
+            order = np.argsort(table, kind="stable")
+            count = np.concatenate([count, self.tail.counts])[order]
+            table, frequency = table[order], np.concatenate([frequency, self.tail.frequencies])[order]
+        return Classes(*map(_frozen, Classes.of(len(self), table, count, frequency)))
+
+    @cached_property
+    def largest(self) -> Floats:
+        """The largest count; 0 in an empty table."""
+        return self._last(self.classes().counts)
+
+    @cached_property
+    def largest_frequency(self) -> Floats:
+        """The frequency of the largest count; 0 in an empty table."""
+        return self._last(self.classes().frequencies)
+
+    def _last(self, values: Floats) -> Floats:
+        start = self.exact_classes.start
+        return _frozen(np.where(np.diff(start) > 0, np.append(0.0, values)[start[1:]], 0.0))
+
+    def require_exact(self, cutoff: float | None = None) -> None:
+        """Raise `OpenClassError` unless all counts up to `cutoff`, or all counts, are known exactly."""
+        if self.open_from is not None and (cutoff is None or cutoff >= self.open_from):
+            needed = "every count" if cutoff is None else f"the counts up to {cutoff:g}"
+            raise OpenClassError(f"needs {needed} exactly, but the data end in the class {self.open_from}+")
+
+    def take(self, tables: slice | Sequence[int] | Integers | Mask) -> Frequencies:
+        """A batch of some of the tables."""
+        index = np.arange(len(self))[tables]
+        length = np.diff(self.tail.start)[index]
+        start = np.append(0, np.cumsum(length))
+        entry = np.repeat(self.tail.start[index] - start[:-1], length) + np.arange(start[-1])
+        tail = Classes(start, self.tail.counts[entry], self.tail.frequencies[entry])
+        beyond = None if self.open_frequency is None else self.open_frequency[index]
+        return replace(self, head=self.head[index], tail=tail, open_frequency=beyond)
+
+    def to_dict(self, table: int = 0) -> dict[int | str, int | float]:
+        """One table, as `from_tables` takes it."""
+        start, count, frequency = self.exact_classes
+        entries = slice(start[table], start[table + 1])
+        pairs: list[tuple[int | str, float]] = [
+            (int(x), fx) for x, fx in zip(count[entries].tolist(), frequency[entries].tolist(), strict=True)
+        ]
+        if self.open_frequency is not None:
+            pairs.append((f"{self.open_from}+", float(self.open_frequency[table])))
+        return {x: int(fx) if fx.is_integer() else fx for x, fx in pairs}
+
+    def __repr__(self) -> str:
+        content = str(self.to_dict()) if len(self) == 1 else f"{len(self)} tables"
+        return f"Frequencies({content}{f', occasions={self.occasions}' if self.occasions else ''})"
+
+
+def _frozen(array: Any) -> Any:
+    """Every estimator sees the same arrays, so none may change them."""
+    array.flags.writeable = False
+    return array
+
+
+def _parse(table: Mapping[Any, Any]) -> tuple[dict[int, int], int | None, int]:
+    """A table's exact classes, and where its open class starts with that class's frequency."""
+    exact: dict[int, int] = {}
+    open_from, beyond = None, 0
+    for key, value in table.items():
+        frequency = whole(f"the frequency of count {key}", value, 0, LARGEST_EXACT)
+        written = re.fullmatch(r"\s*(\d+)\s*(\+?)\s*", key) if isinstance(key, str) else None
+        count = whole("a count", int(written[1]) if written else key, 1, LARGEST_EXACT)
+        if written and written[2]:
+            if open_from is not None:
+                raise InputError(f"there are two open classes, {open_from}+ and {count}+; merge them")
+            open_from, beyond = count, frequency
+        elif count in exact:
+            raise InputError(f"the count {count} is given twice; give each count once")
+        else:
+            exact[count] = frequency
+    if sum(exact.values()) + beyond > LARGEST_EXACT:
+        raise InputError(f"the table has more than {LARGEST_EXACT:,} units, which is the limit")
+    return {x: fx for x, fx in exact.items() if fx}, open_from if beyond else None, beyond

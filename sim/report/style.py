@@ -1,0 +1,58 @@
+"""The look that all figures share. Nothing here touches pyplot or Matplotlib's global settings."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+_DASHES = ("-", "--", "-.", ":")
+
+_SETTINGS: Any = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 10,
+    "figure.constrained_layout.use": True,
+    "font.size": 9,
+    "image.cmap": "cividis",
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "crsim",
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw in the house style; use it as a decorator on a function that builds a `Figure`."""
+    with mpl.rc_context(_SETTINGS):
+        yield
+
+
+def series(index: int) -> dict[str, Any]:
+    """Colour, marker and dashes of a plot's index-th series, so that colour is never the only cue."""
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": MARKERS[index % len(MARKERS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+    }
+
+
+def literal(text: str) -> str:
+    """Users' text, kept from being read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+@styled()
+def save(figure: Figure, path: Path) -> None:
+    """Write a figure in the format of its suffix, without a date, so that equal figures are equal files."""
+    undated: dict[str, dict[str, Any]] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+    figure.savefig(path, dpi=200, metadata=undated.get(path.suffix.lower()))

@@ -1,0 +1,141 @@
+"""A table of text cells as terminal text, Markdown, LaTeX, HTML or CSV. Users' text stays text in each."""
+
+from __future__ import annotations
+
+import csv
+import html
+import io
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from numbers import Integral, Real
+from typing import Any
+
+from sim.spreadsheet import as_text
+
+_LATEX = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "\n": " "},
+    **{"−": "$-$", "±": r"$\pm$", "×": r"$\times$", "∞": r"$\infty$", "²": "$^2$", "†": r"$\dagger$"},
+    **{"≤": r"$\le$", "≥": r"$\ge$", "α": r"$\alpha$", "β": r"$\beta$", "γ": r"$\gamma$", "θ": r"$\theta$"},
+    **{"λ": r"$\lambda$", "μ": r"$\mu$", "σ": r"$\sigma$", "φ": r"$\phi$", "χ": r"$\chi$", "ψ": r"$\psi$"},
+}
+_NUMERIC = re.compile(r"[-−+<(]?[\d.∞]|inf\b|[-–]?$")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Formatted cells under a header. `groups`, if given, names the heading that spans each column."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+    groups: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, frame: Any, caption: str = "") -> Table:
+        """From a DataFrame's columns, with numbers rounded for reading."""
+        rows = [[format_value(value) for value in row] for row in frame.itertuples(index=False)]
+        return cls([str(column) for column in frame.columns], rows, caption)
+
+    def text(self) -> str:
+        """Aligned columns for a terminal."""
+        lines = [self._flat_header(), *self.rows]
+        lines = [[re.sub(r"[\x00-\x1f\x7f]", " ", cell) for cell in line] for line in lines]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        lines.insert(1, ["-" * width for width in widths])
+        pads = [str.rjust if right else str.ljust for right in self._numeric()]
+        body = ("  ".join(map(lambda pad, *a: pad(*a), pads, line, widths)).rstrip() for line in lines)
+        return "\n".join([self.caption, *body] if self.caption else body) + "\n"
+
+    def markdown(self) -> str:
+        """A pipe table, under its caption."""
+        lines = [[escape_markdown(cell) for cell in line] for line in [self._flat_header(), *self.rows]]
+        lines.insert(1, ["--:" if right else ":--" for right in self._numeric()])
+        caption = f"{escape_markdown(self.caption)}\n\n" if self.caption else ""
+        return caption + "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+    def latex(self) -> str:
+        """A booktabs table; a longtable when it would not fit on a page."""
+
+        def line(cells: Iterable[str]) -> str:
+            return " & ".join(cells) + r" \\"
+
+        head = [r"\toprule"]
+        if self.groups:
+            cells, rules, first = [], "", 1
+            for name, width in self._spans():
+                cells.append(rf"\multicolumn{{{width}}}{{c}}{{{escape_latex(name)}}}")
+                rules += rf"\cmidrule(lr){{{first}-{first + width - 1}}}" if name else ""
+                first += width
+            head += [line(cells), rules]
+        head += [line(map(escape_latex, self.header)), r"\midrule"]
+        body = [*(line(map(escape_latex, row)) for row in self.rows), r"\bottomrule"]
+        columns = "".join("r" if right else "l" for right in self._numeric())
+        caption = [rf"\caption{{{escape_latex(self.caption)}}}"] if self.caption else []
+        if len(self.rows) > 45:
+            opening = [r"% Needs \usepackage{booktabs,longtable}", rf"\begin{{longtable}}{{{columns}}}"]
+            first_head = [line(caption), *head, r"\endfirsthead"] if caption else []
+            return "\n".join([*opening, *first_head, *head, r"\endhead", *body, r"\end{longtable}", ""])
+        opening = [r"% Needs \usepackage{booktabs}", r"\begin{table}", r"\centering", *caption]
+        tabular = [rf"\begin{{tabular}}{{{columns}}}", *head, *body, r"\end{tabular}"]
+        return "\n".join([*opening, *tabular, r"\end{table}", ""])
+
+    def html(self) -> str:
+        """A table element; numeric cells have the class `n`."""
+        classes = [' class="n"' if right else "" for right in self._numeric()]
+
+        def line(tag: str, cells: Sequence[str]) -> str:
+            pairs = zip(classes, cells, strict=True)
+            return "<tr>" + "".join(f"<{tag}{c}>{html.escape(cell)}</{tag}>" for c, cell in pairs) + "</tr>"
+
+        caption = f"<caption>{html.escape(self.caption)}</caption>" if self.caption else ""
+        spans = "".join(f'<th colspan="{width}">{html.escape(name)}</th>' for name, width in self._spans())
+        head = (f"<tr>{spans}</tr>" if spans else "") + line("th", self.header)
+        body = "\n".join(line("td", row) for row in self.rows)
+        return f"<table>{caption}<thead>{head}</thead><tbody>\n{body}\n</tbody></table>"
+
+    def csv(self) -> str:
+        """Comma-separated cells that a spreadsheet will not run as formulas."""
+        buffer = io.StringIO()
+        lines = ([as_text(cell) for cell in line] for line in [self._flat_header(), *self.rows])
+        csv.writer(buffer, lineterminator="\n").writerows(lines)
+        return buffer.getvalue()
+
+    def _repr_html_(self) -> str:
+        return self.html()
+
+    def _flat_header(self) -> list[str]:
+        groups = self.groups or [""] * len(self.header)
+        return [f"{group} {name}".strip() for group, name in zip(groups, self.header, strict=True)]
+
+    def _spans(self) -> list[tuple[str, int]]:
+        return [(name, len(list(run))) for name, run in groupby(self.groups)]
+
+    def _numeric(self) -> list[bool]:
+        return [all(_NUMERIC.match(row[i]) for row in self.rows) for i in range(len(self.header))]
+
+
+def format_value(value: Any, digits: int = 4) -> str:
+    """Text for reading: about `digits` significant digits, a whole part never cut, and "-" for no value."""
+    if isinstance(value, Integral) or not isinstance(value, Real):
+        return "-" if value is None else str(value)
+    x = float(value)
+    if math.isnan(x):
+        return "-"
+    if x == 0 or not 1e-4 <= abs(x) < 1e13:
+        return f"{x:.{digits}g}"
+    return f"{x:.{max(digits - 1 - math.floor(math.log10(abs(x))), 0)}f}"
+
+
+def escape_latex(text: str) -> str:
+    """Text that LaTeX prints as it is."""
+    return "".join(_LATEX.get(character, character) for character in text)
+
+
+def escape_markdown(text: str) -> str:
+    """Text that Markdown shows as it is. An underscore inside a word is harmless, and left readable."""
+    return re.sub(r"[\\`*|<>\[\]&$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text).replace("\n", " ")

@@ -1,0 +1,1 @@
+"""Populations to simulate: their exact probabilities, and samplers of their frequency tables."""

@@ -1,0 +1,20 @@
+"""CSV that a spreadsheet can open without running users' text as a formula."""
+
+import re
+from typing import Any
+
+_FORMULA = re.compile(r"[\t\r]|\s*[=@]|\s*[-+](?!(\d[\d.]*(e[-+]?\d+)?%?|inf|)$)")
+
+
+def as_text(value: Any) -> Any:
+    """`value`, behind an apostrophe if it is text that would be read as a formula."""
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def to_csv(frame: Any) -> str:
+    """A DataFrame at full precision, without its index."""
+    text = frame.select_dtypes(exclude=["number", "bool"]).columns
+    safe = frame.copy()
+    for column in text:
+        safe[column] = frame[column].map(as_text)
+    return safe.rename(columns=as_text).to_csv(index=False, lineterminator="\n")

@@ -1,0 +1,1 @@
+"""The engine: design, parts, executor, store, summary."""

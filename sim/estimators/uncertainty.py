@@ -1,10 +1,11 @@
 """Standard errors and intervals that many estimators share."""
 
+from collections.abc import Mapping, Sequence
 from statistics import NormalDist
 
 import numpy as np
 
-from sim.frequencies import Floats
+from sim.frequencies import Floats, Frequencies
 
 
 def delta_se(estimate: Floats, *terms: tuple[Floats | float, Floats]) -> Floats:
@@ -15,6 +16,40 @@ def delta_se(estimate: Floats, *terms: tuple[Floats | float, Floats]) -> Floats:
     first = sum(g * f for g, f in terms)
     second = sum(g * g * f for g, f in terms)
     return np.sqrt(np.maximum(second - first * first / estimate, 0))
+
+
+def unseen_se(
+    f: Frequencies,
+    f0: Floats,
+    at: Mapping[int, Floats],
+    polynomial: Sequence[Floats] = (),
+    cutoff: int | None = None,
+) -> Floats:
+    """The same delta method for N = n + f0, from the derivatives h_x = ∂f0/∂f_x.
+
+    h_x is ``at[x]``, if given, plus Σ ``polynomial[p]``·x**p for the counts up to `cutoff`.
+    """
+    moments = [f.moment(power, cutoff) for power in range(2 * len(polynomial) - 1)]
+    first, second = np.zeros((2, len(f)))
+    for p, coefficient in enumerate(polynomial):
+        first += coefficient * moments[p]
+        second += coefficient * sum(other * moments[p + q] for q, other in enumerate(polynomial))
+    for x, h in at.items():
+        first += h * f[x]
+        second += h * (h + 2 * sum(c * x**p for p, c in enumerate(polynomial))) * f[x]
+    return _unseen_se(f.n, f0, first, second)
+
+
+def unseen_se_by_class(f: Frequencies, f0: Floats, h: Floats) -> Floats:
+    """The same again, with a derivative for each entry of ``f.exact_classes`` and none for an open class."""
+    classes = f.exact_classes
+    weighted = h * classes.frequencies
+    return _unseen_se(f.n, f0, classes.total(weighted), classes.total(h * weighted))
+
+
+def _unseen_se(n: Floats, f0: Floats, first: Floats, second: Floats) -> Floats:
+    """Putting g = 1 + h in V cancels n exactly: V = f0 + Σ h² f − (Σ h f − f0)²/N."""
+    return np.sqrt(np.maximum(f0 + second - (first - f0) ** 2 / (n + f0), 0))
 
 
 def normal_quantile(level: float) -> float:

@@ -1,10 +1,12 @@
-"""Chao's lower bounds, which use the singletons and doubletons only."""
+"""Chao's lower bounds, which use the first few frequencies only."""
 
 import numpy as np
 
+from sim.estimators.families.notes import no_singletons
+from sim.estimators.families.ratio import ShapeOption, shape_of
 from sim.estimators.registry import estimator
 from sim.estimators.result import Result
-from sim.estimators.uncertainty import delta_se
+from sim.estimators.uncertainty import unseen_se, unseen_se_by_class
 from sim.frequencies import Frequencies
 
 
@@ -32,17 +34,103 @@ def chao_geometric(f: Frequencies, *, corrected: bool = False) -> Result:
     return _lower_bound(f, "chao_geometric", 2, corrected)
 
 
+@estimator(needs_occasions=True, cost=0.03)
+def chao_binomial(f: Frequencies, *, corrected: bool = False) -> Result:
+    """Chao's lower bound for binomial mixtures.
+
+    Formula: N = n + (m − 1)/m · f1²/(2 f2); corrected, f1(f1 − 1)/(2(f2 + 1)) takes the place of f1²/(2 f2).
+    Assumes: counts are binomial on m occasions, with probabilities that differ between units in any way.
+    Undefined: with one occasion; and when f2 = 0 and f1 > 0, unless corrected.
+    Source: Chao (1989), as given by Rocchetti et al. (2014), equation 2.
+    """
+    assert f.occasions is not None
+    if f.occasions == 1:
+        return Result(np.full(len(f), np.nan), notes={"needs at least two occasions": f.n > 0})
+    return _lower_bound(f, "chao_binomial", 1 - 1 / f.occasions, corrected)
+
+
+@estimator(cost=1)
+def chao_generalised(f: Frequencies, *, shape: ShapeOption = "auto") -> Result:
+    """Chao's lower bound for mixtures of negative binomials with shape k.
+
+    Formula: N = n + (k + 1)/k · f1²/(2 f2). With shape=auto, k is intercept/slope of the weighted line
+        through the ratios (x + 1) f_{x+1}/f_x, up to the first empty class.
+    Assumes: counts are negative binomial with one shape, and means that differ between units in any way.
+    Undefined: when f2 = 0 and f1 > 0; with shape=auto, unless intercept and slope are both positive.
+    Source: Böhning et al. (2011), section 5.
+    """
+    k = shape_of(f, shape)
+    f1, f2 = f[1], f[2]
+    ratio = np.where(f1 == 0, 0, f1 / f2)
+    a = np.where(f1 == 0, 0, 1 + 1 / k.value)
+    f0 = a / 2 * f1 * ratio
+    table, x = f.exact_classes.table, f.exact_classes.counts
+    h = (a * ratio)[table] * (x == 1) - (a / 2 * ratio**2)[table] * (x == 2)
+    h -= np.where(f1 == 0, 0, f0 / (k.value * (k.value + 1)))[table] * k.derivatives
+    notes = {text: tables & (f1 > 0) for text, tables in k.notes.items()} | no_singletons(f)
+    notes["no unit was seen twice; use chao:corrected=true"] = (f1 > 0) & (f2 == 0)
+    return Result(f.n + f0, unseen_se_by_class(f, f0, h), notes)
+
+
+@estimator(cost=0.05)
+def chao_one_inflated(f: Frequencies) -> Result:
+    """Chao's lower bound without the singletons, for data that may have too many of them.
+
+    Formula: N = n + 2 f2³/(9 f3²).
+    Assumes: counts are a Poisson mixture, but some units that were seen are recorded as seen once.
+    Undefined: when f3 = 0.
+    Source: Böhning, Kaskasamkul and van der Heijden (2019).
+    """
+    ratio = f[2] / f[3]
+    f0 = 2 / 9 * f[2] * ratio**2
+    notes = {
+        "no unit was seen three times; use one_inflated_poisson or chao": (f[3] == 0) & (f.n > 0),
+        "no unit was seen twice, so no unit is estimated to be unseen": ratio == 0,
+    }
+    return Result(f.n + f0, unseen_se(f, f0, {2: 2 / 3 * ratio**2, 3: -4 / 9 * ratio**3}), notes)
+
+
+@estimator(cost=0.2)
+def ichao(f: Frequencies) -> Result:
+    """The improved Chao bound, which corrects its bias with f3 and f4.
+
+    Formula: N = n + (S − 1)/S · f1²/(2 f2) + f3/(4 f4) · max(f1 − f2 f3/(2 f4), 0), with 1 for an empty f4.
+    Assumes: counts are Poisson, with rates that differ between units in any way.
+    Undefined: when f2 = 0 and f1 > 0.
+    Source: Chiu, Wang, Walther and Chao (2014).
+    """
+    S, f1, f2, f3 = f.S, f[1], f[2], f[3]
+    f4 = np.where(f[4] == 0, 1, f[4])
+    ratio, factor = np.where(f1 == 0, 0, f1 / f2), (S - 1) / S
+    bound = f1 * ratio / 2
+    excess = np.maximum(f1 - f2 * f3 / (2 * f4), 0)
+    weight = (excess > 0) * f3 / (4 * f4)
+    f0 = factor * bound + weight * excess
+    by_f3 = (excess - 2 * weight * f2) / (4 * f4)
+    at = {
+        1: factor * ratio + weight,
+        2: -factor * ratio**2 / 2 - 2 * weight**2,
+        3: by_f3,
+        4: -by_f3 * f3 / f4,
+    }
+    notes = no_singletons(f)
+    notes["no unit was seen twice; use chao:corrected=true"] = (f1 > 0) & (f2 == 0)
+    return Result(f.n + f0, unseen_se(f, f0, at, [np.zeros(len(f)), bound / S**2]), notes)
+
+
 def _lower_bound(f: Frequencies, name: str, a: float, corrected: bool) -> Result:
     """Chao's estimator with the factor `a` on f0."""
     n, f1, f2 = f.n, f[1], f[2]
-    notes = {"there are no singletons, so no unit is estimated to be unseen": (f1 == 0) & (n > 0)}
+    notes = no_singletons(f)
     if corrected:
         half = a / (2 * (f2 + 1))
         f0 = half * f1 * (f1 - 1)
         variance = f0 + half**2 * f1 * (2 * f1 - 1) ** 2 + f2 * (f0 / (f2 + 1)) ** 2
         return Result(n + f0, np.sqrt(variance), notes)
     ratio = np.where(f1 == 0, 0, f1 / f2)
-    estimate = n + a / 2 * f1 * ratio
-    se = delta_se(estimate, (1 + a * ratio, f1), (1 - a / 2 * ratio**2, f2), (1, n - f1 - f2))
+    half = a / 2 * ratio
+    f0 = half * f1
+    # The delta method, with derivatives 2·half for f1 and −half·ratio for f2.
+    se = np.sqrt(f0 * (1 + half * (4 + ratio)))
     notes[f"no unit was seen twice; use {name}:corrected=true"] = (f1 > 0) & (f2 == 0)
-    return Result(estimate, se, notes)
+    return Result(n + f0, se, notes)

@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from sim.estimators.families.notes import only_singletons
 from sim.estimators.registry import estimator
 from sim.estimators.result import Result
 from sim.estimators.uncertainty import delta_se
 from sim.frequencies import Frequencies
-
-_ONLY_SINGLETONS = "no unit was seen twice or more, so the data set no upper limit on N"
 
 
 @estimator(cost=0.03)
@@ -23,7 +22,7 @@ def censored_geometric(f: Frequencies) -> Result:
     ratio = n / (n - f1)
     # The delta method, with derivatives 2·ratio for f1 and 2·ratio − ratio² for the other classes.
     se = ratio * np.sqrt(f1 * (1 + ratio))
-    return Result(n * ratio, se, {_ONLY_SINGLETONS: (n == f1) & (n > 0)})
+    return Result(n * ratio, se, only_singletons(f))
 
 
 @estimator(cost=0.3)
@@ -40,7 +39,7 @@ def mantel_haenszel(f: Frequencies) -> Result:
     other = ratio + n * (1 - ratio) / (n - f1)
     terms = [(ratio + n / (n - f1), f1), (other - n / (n - f1), top), (other, n - f1 - top)]
     notes = {
-        _ONLY_SINGLETONS: (n == f1) & (n > 0),
+        **only_singletons(f),
         "the largest count is more frequent than singletons; use censored_geometric": top > f1,
     }
     return Result(n * ratio, delta_se(n * ratio, *terms), notes)

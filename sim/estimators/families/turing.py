@@ -2,8 +2,12 @@
 
 import numpy as np
 
+from sim.estimators.families.notes import no_singletons, only_singletons
+from sim.estimators.families.ratio import ShapeOption, shape_of
+from sim.estimators.families.zelterman import Order, local_rate
 from sim.estimators.registry import estimator
 from sim.estimators.result import Result
+from sim.estimators.uncertainty import unseen_se_by_class
 from sim.frequencies import Frequencies
 
 
@@ -24,5 +28,48 @@ def turing(f: Frequencies) -> Result:
     slope = n * f1 / repeats**2
     above_one = scale**2 * (n - f1) - 2 * scale * slope * repeats + slope**2 * (f.moment(2) - f1)
     variance = (scale + n / repeats) ** 2 * f1 + above_one - estimate
-    notes = {"no unit was seen twice or more, so the data set no upper limit on N": (repeats == 0) & (n > 0)}
-    return Result(estimate, np.sqrt(np.maximum(variance, 0)), notes)
+    return Result(estimate, np.sqrt(np.maximum(variance, 0)), only_singletons(f))
+
+
+@estimator(cost=0.1)
+def turing_robust(f: Frequencies, *, order: Order = 2) -> Result:
+    """Turing's estimator from the small counts only, so that large ones cannot sway it.
+
+    Formula: N = n + f1/λ_k, with λ_k = Σ (x + 1) f_{x+1} / Σ f_x over x ≤ k, the order. Order 1 is `chao`.
+    Assumes: counts up to k + 1 are Poisson with one rate; larger counts may be contaminated.
+    Undefined: when f1 > 0 and no unit was seen from 2 to k + 1 times.
+    Source: Böhning et al. (2011), section 3.
+    """
+    f1 = f[1]
+    rate, rate_variance = local_rate(f, order)
+    f0 = np.where(f1 == 0, 0, f1 / rate)
+    # The delta method. The last term is the covariance of f1 and the rate.
+    relative = 1 / f1 + rate_variance / rate**2 + 2 / f.moment(0, order)
+    se = np.where(f1 == 0, 0, np.sqrt(f0 + f0**2 * relative))
+    notes = no_singletons(f)
+    notes[f"no count above 1 is {order + 1} or less; use a higher order or turing"] = rate == 0
+    return Result(f.n + f0, se, notes)
+
+
+@estimator(cost=1)
+def turing_generalised(f: Frequencies, *, shape: ShapeOption = "auto") -> Result:
+    """Turing's estimator for negative binomial counts with shape k.
+
+    Formula: N = n/(1 − (f1/S)^(k/(k + 1))). With shape=auto, k is found as for `chao_generalised`.
+    Assumes: counts are negative binomial: Poisson, with gamma-distributed rates.
+    Undefined: when every unit was seen once; with shape=auto, unless intercept and slope are both positive.
+    Source: Böhning et al. (2011), equation 7.
+    """
+    n, f1, S = f.n, f[1], f.S
+    k = shape_of(f, shape)
+    power, log_share = k.value / (k.value + 1), np.log(S / f1)
+    odds = np.where(f1 == 0, 0, 1 / np.expm1(power * log_share))
+    f0 = n * odds
+    # The delta method, through n and log p0 = −power·log_share.
+    table, x = f.exact_classes.table, f.exact_classes.counts
+    by_log_p0 = power[table] * ((x == 1) / f1[table] - x / S[table])
+    by_log_p0 -= (log_share / (k.value + 1) ** 2)[table] * k.derivatives
+    h = odds[table] + (f0 * (1 + odds))[table] * by_log_p0
+    se = np.where(f1 == 0, 0, unseen_se_by_class(f, f0, h))
+    notes = {text: tables & (f1 > 0) for text, tables in k.notes.items()}
+    return Result(n + f0, se, notes | no_singletons(f) | only_singletons(f))

@@ -1,0 +1,96 @@
+"""Estimators from the moments of the rare units: those seen at most `cutoff` times.
+
+Below, n_t, S_t and Σ_t sum over the rare units only. The other units are added as they are.
+"""
+
+from typing import Annotated, TypeAlias
+
+import numpy as np
+
+from sim.estimators.families.notes import no_singletons
+from sim.estimators.options import Between
+from sim.estimators.registry import estimator
+from sim.estimators.result import Result
+from sim.estimators.uncertainty import unseen_se
+from sim.frequencies import Frequencies, Mask
+
+Cutoff: TypeAlias = Annotated[int, Between(2, 1_000_000)] | None
+
+
+@estimator(cost=0.2)
+def ace(f: Frequencies, *, cutoff: Cutoff = 10) -> Result:
+    """The abundance-based coverage estimator.
+
+    Formula: N = (n − n_t) + (n_t + f1 G)/C, with C = 1 − f1/S_t, Q = Σ_t x(x − 1) f_x and
+        G = max(n_t Q/(C S_t (S_t − 1)) − 1, 0). The subscript t sums the counts up to the cutoff.
+    Assumes: the rates of the rare units are described by their mean and coefficient of variation.
+    Undefined: when every unit up to the cutoff was seen once.
+    Source: Chao and Lee (1992).
+    """
+    return _ace(f, cutoff, inflated=False)
+
+
+@estimator(cost=0.2)
+def ace1(f: Frequencies, *, cutoff: Cutoff = 10) -> Result:
+    """The coverage estimator for strong heterogeneity.
+
+    Formula: `ace`, with G multiplied by 1 + (1 − C) Q/(C (S_t − 1)).
+    Assumes: as `ace`, with rates that vary widely.
+    Undefined: when every unit up to the cutoff was seen once.
+    Source: Chao and Lee (1992).
+    """
+    return _ace(f, cutoff, inflated=True)
+
+
+@estimator(cost=0.2)
+def chao_bunge(f: Frequencies, *, cutoff: Cutoff = 10) -> Result:
+    """The moment estimator for negative binomial counts.
+
+    Formula: N = (n − n_t) + (n_t − f1)/τ, with τ = 1 − f1 Σ_t x² f_x / S_t². The subscript t sums the
+        counts up to the cutoff.
+    Assumes: counts are negative binomial: Poisson, with gamma-distributed rates.
+    Undefined: when τ = 0, as when every unit up to the cutoff was seen once. It is inadmissible when τ < 0,
+        which strong heterogeneity often causes.
+    Source: Chao and Bunge (2002).
+    """
+    f1 = f[1]
+    rare, S, squares = (f.moment(power, cutoff) for power in range(3))
+    share = (S * S - f1 * squares) / (S * S)  # whole numbers above the line, so that a zero is exact
+    total = (rare - f1) / share
+    f0 = np.where(f1 == 0, 0, total - rare)
+    scale = total / (share * S * S)
+    at = {1: scale * squares - 1 / share}
+    polynomial = [1 / share - 1, -2 * scale * f1 * squares / S, scale * f1]
+    se = np.where(f1 == 0, 0, unseen_se(f, f0, at, polynomial, cutoff))
+    notes = _notes(f, rare == f1)
+    advice = "use a lower cutoff, wlrm or chao"
+    notes[f"the estimated share of units seen again is not positive; {advice}"] = (share <= 0) & (rare > f1)
+    notes["the counts vary less than the model allows; use chao"] = (share > 0) & (f0 < -1e-12 * f.n)
+    return Result(f.n + f0, se, notes)
+
+
+def _ace(f: Frequencies, cutoff: int | None, inflated: bool) -> Result:
+    """With R = S_t − f1 and K = Q/(R(S_t − 1)): G = n_t K − 1, and f0 = f1 (n_t + S_t G)/R."""
+    f1 = f[1]
+    rare, S, squares = (f.moment(power, cutoff) for power in range(3))
+    R, Q = S - f1, squares - S
+    K = Q / (R * (S - 1))
+    G = np.maximum(rare * K - 1, 0)
+    G_by_rare, G_by_K, G_by_f1 = (G > 0) * K, (G > 0) * rare, 0 * G
+    if inflated:
+        factor = 1 + f1 * K
+        G, G_by_rare, G_by_K, G_by_f1 = G * factor, G_by_rare * factor, G_by_K * factor + G * f1, G * K
+    odds, size = f1 / R, rare + S * G
+    f0 = np.where(f1 == 0, 0, odds * size)
+    # The delta method. A unit seen x times adds 1 to n_t, x to S_t and x² − x to Q.
+    by_log_K = odds * S * G_by_K * K
+    by_f1 = (size + f0 + by_log_K) / R + odds * S * G_by_f1
+    by_S = odds * G - (f0 + by_log_K) / R - by_log_K / (S - 1)
+    polynomial = [odds * (1 + S * G_by_rare), by_S - by_log_K / Q, by_log_K / Q]
+    se = np.where(f1 == 0, 0, unseen_se(f, f0, {1: by_f1}, polynomial, cutoff))
+    return Result(f.n + f0, se, _notes(f, rare == f1))
+
+
+def _notes(f: Frequencies, all_once: Mask) -> dict[str, Mask]:
+    text = "no unit up to the cutoff was seen twice or more; use chao:corrected=true"
+    return no_singletons(f) | {text: all_once & (f[1] > 0)}

@@ -1,0 +1,205 @@
+"""Ratio regression: fit a line to the ratios of neighbouring frequencies, and follow it back to x = 0."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from sim.estimators.options import Between
+from sim.estimators.registry import estimator
+from sim.estimators.result import Result
+from sim.estimators.uncertainty import unseen_se_by_class
+from sim.frequencies import Floats, Frequencies, Mask
+
+Weights: TypeAlias = Literal["diagonal", "full", "none"]
+Zeros: TypeAlias = Literal["stop", "skip", "half"]
+Cutoff: TypeAlias = Annotated[int, Between(3, 1_000_000)] | None
+ShapeOption: TypeAlias = Literal["auto"] | Annotated[float, Between(0.001, 1_000_000)]
+
+# zeros=half makes a ratio of every count up to the largest. Long before this many, they swamp the data.
+MOST_PADDED = 10_000
+
+
+@estimator(cost=0.3)
+def wlrm(
+    f: Frequencies, *, weights: Weights = "diagonal", cutoff: Cutoff = None, zeros: Zeros = "stop"
+) -> Result:
+    """The weighted linear regression estimator.
+
+    Formula: N = n + f1 exp(−γ), from the line γ + δx through log((x + 1) f_{x+1}/f_x), for counts up to the
+        cutoff. `weights` inverts the variances of these log-ratios (diagonal), or their covariance matrix
+        (full). At an empty class, `zeros` ends the ratios (stop), leaves out the two that touch it (skip), or
+        adds 0.5 to every frequency up to the largest count (half).
+    Assumes: the log-ratios are linear in x: exactly so for Poisson counts, roughly for negative binomial.
+    Undefined: with fewer than two ratios, or with zeros=half and counts above 10,000. With diagonal weights
+        the SE needs three ratios.
+    Source: Rocchetti, Bunge and Böhning (2011), equations 2 and 3.
+    """
+    return _extrapolate(f, regress(f, "log_linear", weights, cutoff, zeros))
+
+
+@estimator(cost=0.3)
+def hyperbolic(
+    f: Frequencies, *, weights: Weights = "diagonal", cutoff: Cutoff = None, zeros: Zeros = "stop"
+) -> Result:
+    """The regression estimator with a hyperbola in place of the line.
+
+    Formula: N = n + f1 exp(−γ − δ), from the curve γ + δ/(x + 1) through log(f_{x+1}/f_x). The options are
+        those of `wlrm`.
+    Assumes: the log-ratios are linear in 1/(x + 1): exactly so for geometric counts, roughly for negative
+        binomial.
+    Undefined: as `wlrm`.
+    Source: Rocchetti, Bunge and Böhning (2011), appendix.
+    """
+    return _extrapolate(f, regress(f, "hyperbolic", weights, cutoff, zeros))
+
+
+@estimator(needs_occasions=True, cost=0.15)
+def ratio_binomial(
+    f: Frequencies, *, weights: Weights = "diagonal", correction: Annotated[float, Between(0, 100)] = 1.0
+) -> Result:
+    """The regression estimator for m occasions.
+
+    Formula: N = n + f1 (exp(−γ) − 1)/m, from the line γ + δx through log t_x for x = 1…m − 1, where
+        t_x = (x + 1) g_{x+1}/((m − x) g_x + (x + 1) g_{x+1}) and g = f + correction. With correction=0,
+        ratios that touch an empty class are left out. `weights` is as for `wlrm`.
+    Assumes: log t_x is linear in x: exactly so for binomial counts, roughly for beta-binomial.
+    Undefined: with fewer than three occasions, or fewer than two ratios. It is inadmissible when γ > 0.
+    Source: Rocchetti, Alfó and Böhning (2014), equations 8, 9 and 11.
+    """
+    m = f.occasions
+    assert m is not None
+    n, f1 = f.n, f[1]
+    if m < 3:
+        return Result(np.full(len(f), np.nan), notes={"needs at least three occasions": n > 0})
+    last, notes = _known(f, m)
+    line = Regression.of(f, "binomial", weights, np.full(len(f), last), correction, False, notes)
+    growth = np.exp(-line.intercept) / m
+    odds = growth - 1 / m
+    f0 = f1 * odds
+    estimate = n + f0
+    if weights == "diagonal":  # equation 11 is the variance of f0 alone; the first term is that of n
+        variance = (n * f0 + f0 * odds * (estimate - f1)) / estimate + line.variance * (f1 * growth) ** 2
+        se = np.sqrt(variance)
+    else:
+        se = _delta_se(f, line, f0, odds, -f1 * growth)
+    notes["there are fewer than two ratios; use correction=1 or chao_binomial"] = (line.points < 2) & (n > 0)
+    notes["the line gives a capture probability above 1; use chao_binomial"] = f0 < 0
+    return Result(estimate, se, notes)
+
+
+@dataclass(frozen=True)
+class Regression:
+    """The line of each table; NaN with fewer than two ratios."""
+
+    intercept: Floats
+    slope: Floats
+    variance: Floats  # of the intercept, not scaled by the residuals
+    residual: Floats  # the weighted sum of squares
+    points: Floats
+    weights: Weights
+    notes: dict[str, Mask]
+    _arguments: tuple[Any, ...]
+
+    @classmethod
+    def of(
+        cls,
+        f: Frequencies,
+        model: str,
+        weights: Weights,
+        top: Floats,
+        pad: float,
+        stop: bool,
+        notes: dict[str, Mask],
+    ) -> "Regression":
+        """Fit the classes up to `top`; see `compiled.regression.fit`."""
+        from sim.estimators.compiled import regression
+
+        codes = regression.MODELS[model], regression.WEIGHTS[weights]
+        arguments = f.head, f.tail, top, float(pad), stop, *codes, float(f.occasions or 0)
+        intercept, slope, variance, residual, points = regression.fit(*arguments)
+        return cls(intercept, slope, variance, residual, points, weights, notes, arguments)
+
+    def derivatives(self, f: Frequencies, by_intercept: Floats, by_slope: Floats) -> Floats:
+        """The chain rule: a function's derivative in each frequency of ``f.exact_classes``."""
+        from sim.estimators.compiled import regression
+
+        return regression.derivatives(*self._arguments, f.exact_classes, by_intercept, by_slope)
+
+
+def regress(f: Frequencies, model: str, weights: Weights, cutoff: int | None, zeros: Zeros) -> Regression:
+    """The regression for counts without an upper limit, with the options of `wlrm`."""
+    if cutoff is not None:
+        f.require_exact(cutoff)
+    last, notes = _known(f, np.inf if cutoff is None else cutoff)
+    top = np.full(len(f), last)
+    if zeros == "half":
+        start, counts, _ = f.exact_classes
+        largest = np.where(np.diff(start) > 0, np.append(0.0, counts)[start[1:]], 0.0)
+        if f.open_frequency is not None:
+            largest[f.open_frequency > 0] = np.inf
+        top = np.minimum(top, largest)
+        too_long = top > MOST_PADDED
+        notes[f"zeros=half would fill in counts above {MOST_PADDED:,}; set a cutoff"] = too_long
+        top[too_long] = 0
+    line = Regression.of(f, model, weights, top, 0.5 * (zeros == "half"), zeros == "stop", notes)
+    advice = "chao" if zeros == "half" else "chao, or zeros=half if some class is empty"
+    line.notes[f"there are fewer than two ratios; use {advice}"] = (line.points < 2) & (top > 0) & (f.n > 0)
+    return line
+
+
+class Shape(NamedTuple):
+    """A negative binomial shape for each table, and its derivative in each frequency of the exact classes."""
+
+    value: Floats
+    derivatives: Floats | float
+    notes: dict[str, Mask]
+
+
+def shape_of(f: Frequencies, shape: ShapeOption) -> Shape:
+    """The given shape, or intercept/slope of the ratio plot, where r_x = (k + x)(1 − p)."""
+    if shape != "auto":
+        return Shape(np.full(len(f), float(shape)), 0.0, {})
+    last, notes = _known(f, np.inf)
+    line = Regression.of(f, "linear", "diagonal", np.full(len(f), last), 0, True, notes)
+    # Equal ratios give a slope of rounding error, whose sign must not decide the status.
+    rising = (line.intercept > 1e-12 * line.slope) & (line.slope > 1e-12 * line.intercept)
+    k = np.where(rising, line.intercept / line.slope, np.nan)
+    notes |= {
+        "the shape needs counts of 1, 2 and 3; give one, as in shape=1, or use chao": line.points < 2,
+        "the line through the ratio plot lacks a positive intercept or slope, so it gives no shape; "
+        "give one, as in shape=1, or use chao": ~rising & (line.points >= 2),
+    }
+    return Shape(k, line.derivatives(f, 1 / line.slope, -k / line.slope), notes)
+
+
+def _known(f: Frequencies, last: float) -> tuple[float, dict[str, Mask]]:
+    """The largest count up to `last` whose frequency is known, and a note if an open class lowers it."""
+    if f.open_from is None or f.open_frequency is None or last < f.open_from:
+        return float(last), {}
+    return f.open_from - 1.0, {f"the ratios end before the open class {f.open_from}+": f.n > 0}
+
+
+def _extrapolate(f: Frequencies, line: Regression) -> Result:
+    """f0 = f1/r_0, where the intercept is log r_0."""
+    n, f1 = f.n, f[1]
+    odds = np.exp(-line.intercept)
+    f0 = f1 * odds
+    estimate = n + f0
+    if line.weights != "diagonal":
+        return Result(estimate, _delta_se(f, line, f0, odds, -f0), line.notes)
+    scale = np.where(line.points > 2, line.residual / (line.points - 2), np.nan)
+    se = np.sqrt(n * f0 / estimate + f0 * odds * (f1 * line.variance * scale + 1))
+    note = "two ratios leave no residual for the SE; use interval=bootstrap"
+    return Result(estimate, se, line.notes | {note: line.points == 2})
+
+
+def _delta_se(f: Frequencies, line: Regression, f0: Floats, by_f1: Floats, by_intercept: Floats) -> Floats:
+    """The delta method through the whole estimator.
+
+    The papers' variances leave out the covariance of f1 and γ, and that of neighbouring ratios. The two
+    errors nearly cancel under diagonal weights only.
+    """
+    classes = f.exact_classes
+    h = line.derivatives(f, by_intercept, np.zeros(len(f))) + by_f1[classes.table] * (classes.counts == 1)
+    return unseen_se_by_class(f, f0, h)

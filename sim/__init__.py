@@ -13,7 +13,9 @@ _HOMES = {
     "Frequencies": "sim.frequencies",
     "InputError": "sim.errors",
     "dataset": "sim.data.datasets",
+    "scenario": "sim.study.catalogue",
     "estimator": "sim.estimators.registry",
+    "ratio_plot": "sim.report.ratio_plot",
 }
 
 __all__ = list(_HOMES)

@@ -117,8 +117,8 @@ def read_ratios(data: Frequencies | Mapping[Any, Any]) -> Reading:
     too_low = f"One {name} for all units then gives too low an N, and Chao's estimate is a lower bound."
     if not f.occasions and _plausible(_misfit(np.log(high / low), covariance)[0], len(x) - 1):
         text = (
-            f"{subject} rise: units differ in how easily they are seen. The rise is that of geometric counts, "
-            "within sampling error."
+            f"{subject} rise: units differ in how easily they are seen. The rise is that of geometric "
+            "counts, within sampling error."
         )
         return Reading("geometric", f"{text} {too_low}")
     if len(x) > 2 and _plausible(_misfit(log_ratio[1:], covariance[1:, 1:])[0], len(x) - 2):

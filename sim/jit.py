@@ -1,9 +1,7 @@
 """The one Numba decorator, with a cache that is safe to trust."""
 
-import hashlib
 import logging
 import os
-import re
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -13,9 +11,10 @@ from typing import Any
 import numba
 from numba.core import event
 
+from sim.source import source_digest
+
 log = logging.getLogger(__name__)
 _CONFIG: Any = numba.config
-_ROOT = Path(__file__).parent.parent
 
 
 def jit(function: Callable[..., Any] | None = None, *, inline: bool = False) -> Any:
@@ -32,7 +31,7 @@ def jit(function: Callable[..., Any] | None = None, *, inline: bool = False) -> 
         # Numba notices edits to a function's own file only. A folder named after all the source that it
         # can call notices the rest. Numba reads the setting while it decorates, so it is put back at once.
         before = _CONFIG.CACHE_DIR
-        _CONFIG.CACHE_DIR = str(root / _digest(function.__module__))
+        _CONFIG.CACHE_DIR = str(root / source_digest(function.__module__, "@jit"))
         try:
             return compile_(function)
         finally:
@@ -55,20 +54,6 @@ def _cache_root() -> Path | None:
         return root
     log.warning("No cache folder is writable, so every start compiles anew. Set NUMBA_CACHE_DIR to one.")
     return None
-
-
-@cache
-def _digest(module: str) -> str:
-    """A hash of a module's source and of the compiled modules that it imports."""
-    source = _source(module)
-    imported = re.findall(r"^from (sim\.[\w.]+) import", source, flags=re.MULTILINE)
-    parts = [_digest(name) for name in imported if name == __name__ or "@jit" in _source(name)]
-    return hashlib.sha256("".join([source, *parts]).encode()).hexdigest()[:16]
-
-
-def _source(module: str) -> str:
-    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
-    return path.read_text(encoding="utf-8") if path.is_file() else ""
 
 
 class _Notice(event.Listener):

@@ -55,16 +55,8 @@ class Table(Mapping[int, float]):
         return sum(1 for _ in self)
 
 
-def guarded(
-    function: Callable[..., Any], batch: bool | None, options: dict[str, Any]
-) -> Callable[..., Result]:
-    """`function` as a built-in would be: it takes a batch and returns a `Result`."""
-    if batch is None:
-        batch = _takes_batches(partial(function, **options))
-    return partial(_evaluate, function, batch)
-
-
-def _evaluate(function: Callable[..., Any], batch: bool, f: Frequencies, /, **options: Any) -> Result:
+def call_plugin(function: Callable[..., Any], batch: bool, f: Frequencies, options: Mapping[str, Any]) -> Result:
+    """What a built-in would return for `f`. The function gets whole batches if `batch`, else single tables."""
     call = partial(function, **options)
     values = np.full((2, len(f)), np.nan)
     errors: dict[str, list[int]] = {}
@@ -105,7 +97,7 @@ def _unpack(answer: Any, tables: int) -> Floats:
     return values
 
 
-def _takes_batches(call: Callable[..., Any]) -> bool:
+def takes_batches(call: Callable[..., Any]) -> bool:
     """Whether to hand `call` whole batches, judged once on fixed tables so that no data can sway it.
 
     A function of one table can run on a batch and be wrong, as with ``np.max(f[2])``. So a batch that

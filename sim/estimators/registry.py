@@ -5,7 +5,7 @@ from __future__ import annotations
 import pkgutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from importlib import import_module
 from typing import Annotated, Any, Literal, TypeVar, overload
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from sim.errors import InputError, unknown
 from sim.estimators import families, uncertainty
-from sim.estimators.calling import guarded
+from sim.estimators.calling import call_plugin, takes_batches
 from sim.estimators.options import Between, Option, options_of, spell
 from sim.estimators.result import Estimates, Result, Status, classify
 from sim.frequencies import Floats, Frequencies, OpenClassError
@@ -39,7 +39,7 @@ class Estimator:
     function: Callable[..., Any]
     needs_occasions: bool = False
     batch: bool | None = None
-    cost: float = 1.0
+    cost: float = 20.0
     profile: Profile | None = None
     chosen: Mapping[str, Any] = field(default_factory=dict)  # the options that differ from the defaults
 
@@ -81,21 +81,35 @@ class Estimator:
         return {name: value for name, value in self.chosen.items() if name in self.options}
 
     @cached_property
-    def _call(self) -> Callable[..., Result]:
-        return self.function if self.builtin else guarded(self.function, self.batch, self.arguments)
+    def batched(self) -> bool:
+        """Whether the function takes whole batches. Finding out may run a plug-in."""
+        if self.batch is not None:
+            return self.batch
+        with np.errstate(all="ignore"):
+            return self.builtin or takes_batches(partial(self.function, **self.arguments))
 
     def __call__(self, f: Frequencies) -> Estimates:
         """The estimates. Bootstrap limits need a seed, so they are NaN until `study.bootstrap` adds them."""
+        rows = self.without_limits(f)
+        with np.errstate(all="ignore"):
+            lower, upper = self._limits(f, rows.estimate, rows.se, rows.status == Status.ok)
+        return replace(rows, lower=lower, upper=upper)
+
+    def without_limits(self, f: Frequencies) -> Estimates:
+        """The estimates with NaN for limits, which is all that a resample needs."""
         if self.needs_occasions and f.occasions is None:
             raise InputError(f"{self.name} needs the number of occasions, and these data have none")
         with np.errstate(all="ignore"):
             try:
-                result = self._call(f, **self.arguments)
+                if self.builtin:
+                    result = self.function(f, **self.arguments)
+                else:
+                    result = call_plugin(self.function, self.batched, f, self.arguments)
             except OpenClassError as error:
                 result = Result(np.full(len(f), np.nan), notes={str(error): np.ones(len(f), bool)})
             estimate, se, status = classify(result, f.n)
-            lower, upper = self._limits(f, estimate, se, status == Status.ok)
-        return Estimates(estimate, se, lower, upper, status, {**result.notes, "no unit was seen": f.n == 0})
+        none = np.broadcast_to(np.nan, len(f))
+        return Estimates(estimate, se, none, none, status, {**result.notes, "no unit was seen": f.n == 0})
 
     def _limits(self, f: Frequencies, estimate: Floats, se: Floats, ok: Any) -> tuple[Floats, Floats]:
         interval, level = self.setting("interval"), self.setting("level")
@@ -123,7 +137,7 @@ def estimator(
     name: str | None = None,
     needs_occasions: bool = False,
     batch: bool | None = None,
-    cost: float = 1.0,
+    cost: float = 20.0,
     profile: Profile | None = None,
 ) -> Any:
     """Register a function as an estimator of population size, and return it unchanged.

@@ -1,0 +1,4 @@
+description: Poisson counts
+kernel: poisson
+mixing: rate
+rate: 1

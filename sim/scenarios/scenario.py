@@ -1,0 +1,128 @@
+"""A named population model, and the scenarios that a config with swept parameters stands for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sim.errors import InputError, unknown, whole
+from sim.estimators.options import spell
+from sim.frequencies import Floats, Frequencies
+from sim.scenarios.laws import Law, encode
+from sim.scenarios.specification import LAW_KEYS, Specification
+from sim.scenarios.stream import stream_key
+from sim.scenarios.units import UnitLaw
+
+MAX_SIZE = 10**12
+MAX_SEED = 2**63 - 1
+MAX_CELLS = 1_000_000
+_SCALAR_KEYS = ("shape", "occasions", "one_inflation")
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Scenario:
+    """A law of counts under a label. With a population size it makes a cell."""
+
+    label: str
+    parameters: Mapping[str, Any]
+    law: Law | UnitLaw
+
+    @property
+    def occasions(self) -> int | None:
+        return self.law.occasions
+
+    def probabilities(self, counts: ArrayLike) -> Floats:
+        """The exact P(Y = y) of each count y, zero included."""
+        if isinstance(self.law, UnitLaw):
+            raise InputError(f"{self.label} draws its own counts, so its probabilities are not known")
+        y = np.asarray(counts, float)
+        if not np.all((y >= 0) & (y == np.floor(y))):
+            raise InputError(f"counts are whole numbers from 0, not {counts!r}")
+        return self.law.probabilities(y.ravel()).reshape(y.shape)
+
+    def sample(self, size: int, replicates: int, seed: int = 1) -> Frequencies:
+        """The tables that a study with this seed draws for this size."""
+        size, seed = whole("size", size, 1, MAX_SIZE), whole("seed", seed, 0, MAX_SEED)
+        return _join(list(self.batches(size, seed, 0, whole("replicates", replicates, 1, 10**7))))
+
+    def batches(self, size: int, seed: int, start: int, stop: int) -> Iterator[Frequencies]:
+        """Replicates `start` to `stop` of a cell, in batches of bounded memory."""
+        key = stream_key(seed, self.content(), size)
+        if isinstance(self.law, UnitLaw):
+            return self.law.batches(size, key, start, stop)
+        from sim.scenarios.sampler import sampler
+
+        return sampler(self.law, size).batches(key, start, stop)
+
+    def content(self) -> Any:
+        """What the scenario is, whatever its label. With the seed and the size it fixes the stream."""
+        return self.law.content() if isinstance(self.law, UnitLaw) else encode(self.law)
+
+    def __repr__(self) -> str:
+        return f"Scenario({self.label!r})"
+
+
+def expand(config: Mapping[str, Any], defaults: Mapping[str, Any] = {}) -> Iterator[Scenario]:
+    """A scenario for each combination of the parameters that are lists.
+
+    The label has the name and every parameter, but for keys of the law that have their value in `defaults`.
+    """
+    name = str(config.get("name") or config.get("kernel") or "explicit")
+    fixed = {key: value for key, value in config.items() if key in LAW_KEYS and key not in _SCALAR_KEYS}
+    free = {key: value for key, value in config.items() if key not in {*fixed, "name", "description"}}
+    axes = {key: v if isinstance(v, list | tuple) else [v] for key, v in free.items() if v is not None}
+    if not 1 <= math.prod(map(len, axes.values())) <= MAX_CELLS:
+        raise InputError(f"scenario {name}: its lists must make from 1 to {MAX_CELLS:,} combinations")
+    for values in product(*axes.values()):
+        point = dict(zip(axes, values, strict=True))
+        parameters = {key: value for key, value in point.items() if key not in _SCALAR_KEYS}
+        specification = Specification(fixed | {key: point.get(key) for key in _SCALAR_KEYS}, parameters)
+        try:
+            law = specification.law()
+            for key in parameters.keys() - specification.used:
+                raise unknown("key", key, [*specification.used, *LAW_KEYS])
+        except InputError as error:
+            raise InputError(f"scenario {name}: {error}") from None
+        numbers = {key: value for key, value in point.items() if not isinstance(value, str)}
+        shown = {k: v for k, v in numbers.items() if k not in _SCALAR_KEYS or v != defaults.get(k)}
+        yield Scenario(_label(name, shown), numbers, law)
+
+
+def from_function(
+    draw: Callable[..., ArrayLike],
+    version: str,
+    name: str,
+    occasions: int | None,
+    parameters: Mapping[str, Any],
+) -> Iterator[Scenario]:
+    """Like `expand`, for ``draw(rng, size, **parameters)``. `version` changes when the function does."""
+    axes = {key: value if isinstance(value, list) else [value] for key, value in parameters.items()}
+    for values in product(*axes.values()):
+        point = dict(zip(axes, values, strict=True))
+        yield Scenario(_label(name, point), point, UnitLaw(draw, name, version, point, occasions))
+
+
+def _label(name: str, parameters: Mapping[str, Any]) -> str:
+    return ":".join(
+        filter(None, [name, ",".join(f"{key}={spell(value)}" for key, value in parameters.items())])
+    )
+
+
+def _join(batches: list[Frequencies]) -> Frequencies:
+    if len(batches) == 1:
+        return batches[0]
+    offsets = np.cumsum([0, *map(len, batches)])
+    classes = [f.classes() for f in batches]
+    return Frequencies.from_entries(
+        int(offsets[-1]),
+        np.concatenate([c.table + offset for c, offset in zip(classes, offsets, strict=False)]),
+        np.concatenate([c.counts for c in classes]),
+        np.concatenate([c.frequencies for c in classes]),
+        batches[0].occasions,
+    )

@@ -1,0 +1,165 @@
+"""Checks a law as configs write it, and builds it."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from sim.errors import InputError, number, unknown, whole
+from sim.frequencies import MAX_OCCASIONS
+from sim.scenarios import mixing
+from sim.scenarios.kernels import Binomial, Kernel, NegativeBinomial, Poisson
+from sim.scenarios.laws import Explicit, Law, Mixed
+
+LAW_KEYS = ("kernel", "mixing", "shape", "occasions", "one_inflation", "probabilities")
+_KERNELS = ("poisson", "geometric", "negative_binomial", "binomial")
+_FAMILIES = {
+    "points": ("values",),
+    "beta": ("a", "b"),
+    "gamma": ("shape", "mean"),
+    "lognormal": ("mu", "sigma"),
+    "uniform": ("low", "high"),
+    "density": ("low", "high", "formula"),
+}
+_MAX_COMPONENTS = 1000
+_MAX_PROBABILITIES = 50_000
+
+
+class Specification:
+    """One law. Wherever it needs a number, it may name one of `parameters` instead."""
+
+    def __init__(self, keys: Mapping[str, Any], parameters: Mapping[str, Any]) -> None:
+        self.keys = {key: value for key, value in keys.items() if value is not None}
+        self.parameters = parameters
+        self.used: set[str] = set()
+
+    def law(self) -> Law:
+        inflation = self._number("one_inflation", self.keys.get("one_inflation", 0), 0, 1, "[)")
+        if "probabilities" in self.keys:
+            return self._explicit(inflation)
+        if not {"kernel", "mixing"} <= self.keys.keys():
+            raise InputError("a scenario needs `kernel` and `mixing`, or else `probabilities`")
+        kernel, spec = self._kernel(), self.keys["mixing"]
+        spec = dict(spec) if isinstance(spec, Mapping) else {"family": "points", "values": spec}
+        if (family := spec.pop("family", None)) not in _FAMILIES:
+            raise unknown("mixing family", family, _FAMILIES)
+        mixes_p = _mixes_p(self.keys["kernel"], family)
+        weights = spec.pop("weights", None)
+        components = [self._component(family, row, kernel, mixes_p) for row in _rows(family, spec)]
+        weights = self._weights("weights", weights or [1 / len(components)] * len(components))
+        if len(weights) != len(components):
+            raise InputError(
+                f"there are {len(weights)} weights for {len(components)} components; give one each"
+            )
+        kept = [pair for pair in zip(components, weights, strict=True) if pair[1] > 0]
+        return Mixed(kernel, tuple(c for c, _ in kept), tuple(w for _, w in kept), mixes_p, inflation)
+
+    def _kernel(self) -> Kernel:
+        name = self.keys["kernel"]
+        if name not in _KERNELS:
+            raise unknown("kernel", name, _KERNELS)
+        for key, owner in [("shape", "negative_binomial"), ("occasions", "binomial")]:
+            if (key in self.keys) != (name == owner):
+                raise InputError(f"the {name} kernel {'needs' if name == owner else 'takes no'} `{key}`")
+        if name == "binomial":
+            return Binomial(self._occasions())
+        if name == "poisson":
+            return Poisson()
+        return NegativeBinomial(self._number("shape", self.keys.get("shape", 1), 0, 1e9, "(]"))
+
+    def _occasions(self) -> int:
+        return whole(*self._look_up("occasions", self.keys["occasions"]), 1, MAX_OCCASIONS)
+
+    def _component(self, family: str, row: dict[str, Any], kernel: Kernel, mixes_p: bool) -> mixing.Component:
+        top = 1 if mixes_p else 1e15
+        if family == "points":
+            # A geometric p of 0 has no distribution: its count is infinite.
+            ends = "(]" if mixes_p and isinstance(kernel, NegativeBinomial) else "[]"
+            return mixing.Point(self._number("a mixing value", row["values"], 0, top, ends))
+        if family == "beta":
+            return mixing.Beta(*(self._number(key, row[key], 0, 1e9, "(]") for key in ("a", "b")))
+        if family == "gamma":
+            return mixing.Gamma(*(self._number(key, row[key], 0, 1e9, "(]") for key in ("shape", "mean")))
+        if family == "lognormal":
+            return mixing.LogNormal(
+                self._number("mu", row["mu"], -30, 30), self._number("sigma", row["sigma"], 0, 5)
+            )
+        low = self._number("low", row["low"], 0, top)
+        high = self._number("high", row["high"], low, top, "(]")
+        if family == "uniform":
+            return mixing.Uniform(low, high)
+        density = mixing.Density(low, high, re.sub(r"\b[A-Za-z_]\w*", self._fill_in, str(row["formula"])))
+        if not density.area > 0:
+            raise InputError(f"the density {density.formula!r} is zero from {low:g} to {high:g}")
+        return density
+
+    def _fill_in(self, word: re.Match[str]) -> str:
+        if word[0] == "x" or word[0] not in self.parameters:
+            return word[0]
+        return f"({self._number(word[0], word[0], -math.inf, math.inf)!r})"
+
+    def _explicit(self, inflation: float) -> Explicit:
+        if extra := self.keys.keys() & {"kernel", "mixing", "shape"}:
+            raise InputError(f"a scenario with `probabilities` takes no `{min(extra)}`")
+        given = self.keys["probabilities"]
+        if not isinstance(given, list | tuple) or not 2 <= len(given) <= _MAX_PROBABILITIES:
+            raise InputError(
+                f"`probabilities` must list P(0), P(1), ...: from 2 to {_MAX_PROBABILITIES:,} numbers"
+            )
+        zero, *seen = self._weights("probabilities", given)
+        occasions = self._occasions() if "occasions" in self.keys else None
+        if occasions and len(seen) > occasions:
+            raise InputError(f"`probabilities` reach the count {len(seen)}, in only {occasions} occasions")
+        seen = [(1 - inflation) * p for p in seen]
+        return Explicit((zero, seen[0] + inflation * (1 - zero), *seen[1:]), occasions)
+
+    def _weights(self, name: str, given: Any) -> list[float]:
+        """Numbers that sum to 1. One of them may be `rest`."""
+        given = _listed(given)
+        weights = [self._number(f"one of the {name}", value, 0, 1) for value in given if value != "rest"]
+        if len(weights) == len(given) - 1:
+            weights.insert(given.index("rest"), max(1 - math.fsum(weights), 0.0))
+        if len(weights) < len(given):
+            raise InputError(f"only one of the {name} can be `rest`")
+        if abs((total := math.fsum(weights)) - 1) > 1e-9:
+            raise InputError(f"the {name} sum to {total:.10g}, but must sum to 1; one of them may be `rest`")
+        return weights
+
+    def _number(self, name: str, value: Any, low: float, high: float, ends: str = "[]") -> float:
+        return number(*self._look_up(name, value), low, high, ends=ends)
+
+    def _look_up(self, name: str, value: Any) -> tuple[str, Any]:
+        if not isinstance(value, str):
+            return name, value
+        if value not in self.parameters:
+            raise unknown("parameter", value, self.parameters)
+        self.used.add(value)
+        return value, self.parameters[value]
+
+
+def _mixes_p(kernel: str, family: str) -> bool:
+    """Whether the mixing distribution is that of p, rather than of the mean or the odds."""
+    if kernel == "poisson" or family in ("gamma", "lognormal"):
+        return False
+    return kernel != "negative_binomial" or family == "beta"
+
+
+def _rows(family: str, spec: dict[str, Any]) -> list[dict[str, Any]]:
+    """A family's parameters for each component. Lists make a mixture; a single value serves them all."""
+    for key in spec.keys() - _FAMILIES[family]:
+        raise unknown(f"key of {family} mixing", key, [*_FAMILIES[family], "weights"])
+    for key in _FAMILIES[family] - spec.keys():
+        raise InputError(f"{family} mixing needs `{key}`")
+    columns = {key: _listed(value) for key, value in spec.items()}
+    length = max(map(len, columns.values()))
+    if not 1 <= length <= _MAX_COMPONENTS or any(
+        len(column) not in (1, length) for column in columns.values()
+    ):
+        raise InputError(
+            f"the lists of {family} mixing must be equally long, with 1 to {_MAX_COMPONENTS} entries"
+        )
+    return [{key: column[i % len(column)] for key, column in columns.items()} for i in range(length)]
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]

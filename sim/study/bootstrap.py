@@ -1,0 +1,73 @@
+"""The parametric bootstrap, as a batch through the same estimator.
+
+A resample draws round(N) units from (f0, f1, …)/N and drops the zeros. Resampling only the n units seen
+would leave out the variance of n itself.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sim.estimators.registry import Estimator
+from sim.estimators.result import Estimates, Status
+from sim.frequencies import Floats, Frequencies
+from sim.scenarios.stream import stream_key
+
+_LARGEST_SIZE = 1e15
+_BATCH_ENTRIES = 2_000_000
+
+
+def evaluate(estimator: Estimator, f: Frequencies, key: Any, first: int = 0) -> Estimates:
+    """``estimator(f)``, with the bootstrap's SE and percentile limits if its interval is "bootstrap".
+
+    Table i's resamples depend only on the table, on `key` (any JSON value) and on ``first + i``. As in a
+    study's summary, the SE uses the `ok` resamples, and the limits also count `unbounded` ones as +inf.
+    """
+    estimates = estimator(f)
+    if estimator.setting("interval") != "bootstrap":
+        return estimates
+    resamples, tail = estimator.setting("resamples"), (1 - estimator.setting("level")) / 2
+    se, lower, upper = np.full((3, len(f)), np.nan)
+    failed = np.zeros(len(f), np.int64)
+    ok = estimates.status == Status.ok
+    for i in np.flatnonzero(ok & (estimates.estimate <= _LARGEST_SIZE)).tolist():
+        batches = _resample(f, i, estimates.estimate[i], resamples, [key, first + i])
+        rows = [estimator.without_limits(batch) for batch in batches]
+        value, status = np.concatenate([r.estimate for r in rows]), np.concatenate([r.status for r in rows])
+        finite = value[status == Status.ok]
+        failed[i] = resamples - len(finite)
+        if len(finite) > 1:
+            ordered = np.sort(value[(status == Status.ok) | (status == Status.unbounded)])
+            se[i], lower[i], upper[i] = (
+                finite.std(ddof=1),
+                _quantile(ordered, tail),
+                _quantile(ordered, 1 - tail),
+            )
+    notes = {f"{k} of {resamples} resamples failed": failed == k for k in np.unique(failed[failed > 0])}
+    notes["the estimate is too large to bootstrap"] = ok & (estimates.estimate > _LARGEST_SIZE)
+    return replace(estimates, se=se, lower=lower, upper=upper, notes={**estimates.notes, **notes})
+
+
+def _resample(f: Frequencies, table: int, size: float, resamples: int, key: Any) -> Iterator[Frequencies]:
+    from sim.scenarios.multinomial import Multinomial
+
+    start, counts, frequencies = f.exact_classes
+    entries = slice(start[table], start[table + 1])
+    counts = counts[entries]
+    beyond = [] if f.open_frequency is None else [f.open_frequency[table]]
+    classes = Multinomial(round(size), np.concatenate([frequencies[entries], beyond, [size - f.n[table]]]))
+    words, state = stream_key("bootstrap", key), np.zeros(4, np.uint64)
+    batch = max(_BATCH_ENTRIES // (len(counts) + 32), 1)
+    for first in range(0, resamples, batch):
+        matrix, _ = classes.draw(words, state, first, min(batch, resamples - first))
+        resampled = Frequencies.from_matrix(counts, matrix[:, : len(counts)], f.occasions)
+        yield replace(resampled, open_from=f.open_from, open_frequency=matrix[:, -1]) if beyond else resampled
+
+
+def _quantile(ordered: Floats, probability: float) -> float:
+    """Linear interpolation between order statistics, some of which may be +inf."""
+    index, fraction = divmod(probability * (len(ordered) - 1), 1)
+    low, high = ordered[int(index)], ordered[min(int(index) + 1, len(ordered) - 1)]
+    return float(low if fraction == 0 or low == high else low + fraction * (high - low))

@@ -1,0 +1,50 @@
+"""The arguments that say where data are and how to read them, for every command that takes a data file."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import fields
+
+from sim.data.reading import Data, read
+from sim.data.request import DECIMAL_MARKS, LAYOUTS, Request
+
+
+def add_data_options(parser: ArgumentParser, *, covariates: bool = False) -> None:
+    """Add the data argument and the flags for reading it. Those for covariates come only if asked for."""
+    parser.add_argument(
+        "source",
+        nargs="+",
+        metavar="DATA",
+        help="a CSV, TSV, xlsx or Parquet file, - for standard input, a bundled data set,"
+        " or frequencies such as 1:32 2:16 3:6",
+    )
+    flag = parser.add_argument_group("layout (a COLUMN is a name, or a number from 1)").add_argument
+    flag("--count", metavar="COLUMN", help="how often each unit was seen")
+    flag("--frequency", metavar="COLUMN", help="how many units each row stands for")
+    flag("--id", metavar="COLUMN", help="who was seen, when each row is a sighting")
+    flag("--group", metavar="COLUMN", help="split the rows into samples")
+    flag("--layout", metavar="NAME", help=f"one of {', '.join(LAYOUTS)}")
+    flag("--columns", metavar="A,B,C:F", help="the columns that are occasions, samples or classes")
+    flag(
+        "--occasions",
+        metavar="M",
+        type=int,
+        help="the number of occasions, which is the largest possible count",
+    )
+    if covariates:
+        flag("--covariates", metavar="FORMULA", help='covariates of being seen, such as "sex + age"')
+        flag("--strata", metavar="COLUMN", help="split the estimate with covariates by this column")
+    flag = parser.add_argument_group("file format (detected unless given)").add_argument
+    flag("--sheet", metavar="NAME", help="the sheet of a workbook")
+    flag("--header", metavar="ROW", type=_row, help="the row of column names, from 1, or none")
+    flag("--separator", metavar="CHARACTER", help="a character, or tab, space or none")
+    flag("--decimal", choices=list(DECIMAL_MARKS), help="the decimal mark; the other separates thousands")
+    flag("--encoding", metavar="NAME", help="a text encoding, such as cp1251")
+
+
+def read_data(arguments: Namespace) -> Data:
+    """The data that the parsed arguments describe. The caller shows their notes."""
+    options = {option.name: getattr(arguments, option.name, None) for option in fields(Request)}
+    return read(" ".join(arguments.source), **options)
+
+
+def _row(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text

@@ -1,0 +1,157 @@
+"""A column's text as counts, measurements, ids or labels. A cell that is none of these is refused."""
+
+import re
+import unicodedata
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sim.data import spelling
+from sim.data.sheet import TEXT, Column, Sheet, flags, listed
+from sim.frequencies import LARGEST_EXACT, Floats, Integers, Mask
+
+_MISSING = pa.array(spelling.MISSING, TEXT)
+_EMPTY_NOTE = "empty cells were read as 0"
+_BITS = {
+    **dict.fromkeys(["1", "1.0", "1,0", "true", "yes"], 1.0),
+    **dict.fromkeys(["0", "0.0", "0,0", "false", "no"], 0.0),
+}
+
+
+def counts(sheet: Sheet, column: Column) -> tuple[Floats, Mask]:
+    """How often each row was seen, and which rows are open classes such as 11+."""
+    codes, distinct = column.encoded()
+    texts, extras = zip(
+        *(spelling.split_open(spelling.without_f(t)) for t in distinct.to_pylist()), strict=True
+    )
+    values = _whole(sheet, column, codes, list(texts), "count") + [extra or 0 for extra in extras]
+    return values[codes], np.array([extra is not None for extra in extras])[codes]
+
+
+def wholes(sheet: Sheet, column: Column, what: str, *, empty_is_zero: bool = False) -> Floats:
+    """Whole numbers from 0."""
+    codes, distinct = column.encoded()
+    texts = distinct.to_pylist()
+    if empty_is_zero and "" in texts:
+        texts[texts.index("")] = "0"
+        sheet.notes.append(_EMPTY_NOTE)
+    return _whole(sheet, column, codes, texts, what)[codes]
+
+
+def is_bit(text: str) -> bool:
+    return text.lower() in _BITS
+
+
+def bits(sheet: Sheet, column: Column, *, empty_is_zero: bool) -> Floats:
+    """One occasion of capture histories."""
+    codes, distinct = column.encoded()
+    known = _BITS | {"": 0.0} if empty_is_zero else _BITS
+    texts = [text.lower() for text in distinct.to_pylist()]
+    if empty_is_zero and "" in texts:
+        sheet.notes.append(_EMPTY_NOTE)
+    values = np.array([known.get(text, np.nan) for text in texts])
+    for i in np.flatnonzero(np.isnan(values))[:1000]:
+        number = spelling.parse(texts[i], ".")
+        values[i] = float(number) if number is not None and number in (0, 1) else np.nan
+    problem = "is not 0 or 1; correct it, or name the occasions' columns with --columns"
+    sheet.refuse(column, np.isnan(values)[codes], problem)
+    return values[codes]
+
+
+def _whole(sheet: Sheet, column: Column, codes: Integers, texts: list[str], what: str) -> Floats:
+    if all(text.isdecimal() and len(text) < 16 for text in texts):
+        return np.array([int(text) for text in texts], float)
+    mark = _decimal_mark(sheet, column, codes, texts, whole=True)
+    numbers = [spelling.parse(text, mark) for text in texts]
+    valid = [x is not None and 0 <= x <= LARGEST_EXACT and x % 1 == 0 for x in numbers]
+    problem = f"is not a {what}, which is a whole number from 0 to 2^53; correct it or remove the row"
+    sheet.refuse(column, ~np.array(valid)[codes], problem)
+    return np.array(numbers, float)
+
+
+def _decimal_mark(sheet: Sheet, column: Column, codes: Integers, texts: list[str], *, whole: bool) -> str:
+    """Whether 1.234 and 1,234 in this column are a little over one or over a thousand."""
+    if sheet.decimal:
+        return sheet.decimal
+    proved, doubtful = spelling.marks(texts)
+    if len(proved) == 1 or not doubtful:
+        return max(proved, default=".")
+    mark = "." if "." in doubtful else ","
+    # Thousands separators leave small numbers bare, whereas a fixed number of decimals marks them all.
+    bare = any(text.isdecimal() and int(text[:9]) > 0 for text in texts)
+    if not proved and sheet.usual_decimal == "." and (mark == "," or not whole or not bare):
+        return "."
+    if not proved and sheet.usual_decimal != "." and whole and bare:
+        other, name = (",", "point") if mark == "." else (".", "comma")
+        sheet.notes.append(
+            f"in {column}, {doubtful} was read as {spelling.parse(doubtful, other)};"
+            f" if that is a decimal {name}, give --decimal {name}"
+        )
+        return other
+    if not proved and sheet.usual_decimal == mark and not whole:
+        return mark
+    problem = "could have a decimal mark or a thousands separator; give --decimal point or --decimal comma"
+    sheet.refuse(column, codes == texts.index(doubtful), problem)
+    raise AssertionError("a row holds every distinct text")
+
+
+def ids(sheet: Sheet, column: Column) -> Integers:
+    """A number for each distinct id, from 0. Ids are compared as text."""
+    codes, distinct = column.encoded()
+    missing = flags(pc.is_in(distinct, _MISSING))
+    sheet.refuse(column, missing[codes], "is not an id; fill it in or remove the row")
+    rounded = flags(pc.match_substring_regex(distinct, r"^\d([.,]\d+)?[eE]\+\d\d$"))
+    problem = "is a long id rounded to a number, which can merge units; store the ids as text"
+    sheet.refuse(column, rounded[codes], problem)
+    if not pc.all(pc.string_is_ascii(distinct)).as_py():
+        composed = [unicodedata.normalize("NFC", text) for text in distinct.to_pylist()]
+        merged = pa.array(composed, TEXT).dictionary_encode()
+        codes, distinct = merged.indices.to_numpy()[codes], merged.dictionary
+        loose = pa.array([_loosely(text) for text in distinct.to_pylist()], TEXT)
+    else:
+        loose = pc.ascii_lower(distinct)
+    alike = pc.ascii_rtrim(pc.ascii_ltrim(loose, "0"), ".").dictionary_encode().indices.to_numpy()
+    if (times := np.bincount(alike)).max() > 1:
+        first, second = distinct.filter(pa.array(alike == times.argmax()))[:2].to_pylist()
+        sheet.notes.append(
+            f"ids that look alike, such as {first!r} and {second!r}, were counted as different units;"
+            " if they are one unit, spell them the same"
+        )
+    return codes
+
+
+def _loosely(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().removesuffix(".")
+
+
+def labels(sheet: Sheet, column: Column) -> tuple[Integers, list[str]]:
+    """Each row's index into the distinct labels, and those labels. Letter case does not tell them apart."""
+    codes, distinct = column.encoded()
+    texts = [unicodedata.normalize("NFC", text) for text in distinct.to_pylist()]
+    spellings: dict[str, Counter[str]] = {}
+    for text, times in zip(texts, np.bincount(codes).tolist(), strict=True):
+        spellings.setdefault(_loosely(text), Counter())[text] += times
+    if mixed := [" = ".join(map(repr, found)) for found in spellings.values() if len(found) > 1]:
+        sheet.notes.append(f"in {column}, these were read as one label: {listed(mixed, 4)}")
+    index = {loose: i for i, loose in enumerate(spellings)}
+    merged = np.array([index[_loosely(text)] for text in texts])
+    return merged[codes], [found.most_common(1)[0][0] for found in spellings.values()]
+
+
+def covariate(sheet: Sheet, column: Column) -> Any:
+    """Numbers, or else labels; NaN or None where a value is missing. Codes such as 007 are labels."""
+    if sheet.frame is not None:
+        return sheet.frame.iloc[sheet.rows - 1, column.position - 1].array
+    if not column.numeric or any(re.match(r"0\d|[<>≥]|.*\+$", text) for text in column.glance):
+        codes, texts = labels(sheet, column)
+        return np.array([None if text in spelling.MISSING else text for text in texts], object)[codes]
+    codes, distinct = column.encoded()
+    texts = distinct.to_pylist()
+    mark = _decimal_mark(sheet, column, codes, texts, whole=False)
+    numbers = [np.nan if text in spelling.MISSING else spelling.parse(text, mark) for text in texts]
+    problem = "is not a number, unlike the rest of the column; correct it"
+    sheet.refuse(column, np.array([x is None for x in numbers])[codes], problem)
+    return np.array(numbers, float)[codes]

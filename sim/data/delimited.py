@@ -1,0 +1,202 @@
+"""Text files: their encoding, their separator, and their rows."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from sim.data import names, spelling
+from sim.data.margins import CREDIT, HEAD_ROWS, find_start
+from sim.data.request import MAX_CELLS, MAX_COLUMNS, Request, check_size
+from sim.data.sheet import TEXT, Sheet
+from sim.errors import InputError
+
+_BOMS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
+_SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " ", "none": "\x1f"}
+_LONGEST_ROW = 4_000_000
+_PAIR = r"(?:[fF]_?|>=?|≥)?[-+]?[\d.]+\+?\s*[:=]"
+
+
+def typed(text: str) -> Sheet | None:
+    """The table in text such as "1:32 2:16 3+:7", if it starts so."""
+    text = text.strip().removeprefix("{").removesuffix("}")
+    if not re.match(_PAIR, text):
+        return None
+    pairs = [re.split(r"(?<!>)[:=]", pair, maxsplit=1) for pair in re.split(rf"[\s,;]+(?={_PAIR})", text)]
+    columns = [[pair[0] for pair in pairs], [pair[1].rstrip(",; ") for pair in pairs]]
+    for i, cell in enumerate(columns[1], 1):
+        if re.search(r"\d\s+\S", cell):
+            raise InputError(f"row {i}: cannot read {cell!r} as one frequency; write pairs, as in 1:32 2:16")
+    return Sheet.of(["count", "frequency"], columns, usual_decimal=".")
+
+
+def read_text(data: bytes, request: Request) -> Sheet:
+    """The table in the bytes of a text file."""
+    notes: list[str] = []
+    data = _as_utf8(data, request.encoding, notes)
+    may_be_typed = len(data) < 1_000_000 and not request.named and request.layout in (None, "frequencies")
+    if may_be_typed and (sheet := typed(data.decode())):
+        return sheet
+    separator = _separator(data, request)
+    if separator == " ":
+        data = re.sub(rb"(?m)^ | $", b"", re.sub(rb"[ \t]+", b" ", data))
+    head, ends = _head(data, separator)
+    start, has_header = find_start(head, request, notes)
+    header = head[start] if has_header else [""] * len(head[start])
+    first = start + has_header
+    body = data[ends[first - 1] :] if first else data
+    del data
+    widths = {len(row) for row in head[first:] if len(row) > 1 and row[-1].strip()}
+    if has_header and widths == {len(header) + 1} and (separator == "\t" or body.startswith(b'"')):
+        header = ["", *header]  # R's write.table gives its row names no heading
+    check_size("columns", len(header), MAX_COLUMNS)
+    check_size("cells", len(header) * body.count(b"\n"), MAX_CELLS)
+    columns = _columns(body, separator, len(header), first + 1)
+    usual = {",": ".", ";": ","}.get(separator)
+    return Sheet.of(header, columns, first + 1, notes=notes, usual_decimal=usual)
+
+
+def _as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
+    """UTF-8 without a byte-order mark, every line ending in a line feed."""
+    encoding = encoding or next((name for bom, name in _BOMS.items() if data.startswith(bom)), None)
+    start = data[:2000]
+    if not encoding and start.count(0) > len(start) // 3:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        if encoding:
+            data = data.decode(encoding).encode()
+        elif not data.isascii():
+            data.decode()
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(f"the file is not {encoding} text ({error}); check --encoding") from None
+        data = data.decode(errors="surrogateescape").translate(_CP1252).encode()
+        notes.append(
+            "the file is not UTF-8, and was read as Windows-1252; if names look wrong, give --encoding"
+        )
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:2000])) > 2:
+        raise InputError("the file is not text, xlsx or Parquet; save it as CSV")
+    data = data.removeprefix(codecs.BOM_UTF8)
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data if data.endswith(b"\n") else data + b"\n"
+
+
+def _reader(lines: Any, separator: str, strict: bool = False) -> Any:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _head(data: bytes, separator: str) -> tuple[list[list[str]], list[int]]:
+    """The first rows, and the offset at which each ends."""
+    stream = io.BytesIO(data)
+    lines = iter(lambda: stream.readline(_LONGEST_ROW).decode(errors="replace"), "")
+    rows, ends = [], []
+    try:
+        for row in islice(_reader(lines, separator), HEAD_ROWS):
+            rows.append(row)
+            ends.append(stream.tell())
+            if ends[-1] >= _LONGEST_ROW:
+                break
+    except csv.Error:
+        pass  # a cell too long to be real: this is the wrong separator, or a quotation mark is not closed
+    if data and not rows:
+        return [[data[:100].decode(errors="replace")]], [len(data)]
+    return rows, ends
+
+
+def _separator(data: bytes, request: Request) -> str:
+    """The separator that cuts the most rows into the same number of cells."""
+    if request.separator is not None:
+        separator = _SEPARATORS.get(request.separator, request.separator.replace("\\t", "\t"))
+        if len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0':
+            choices = ", ".join(_SEPARATORS)
+            raise InputError(f"--separator is {separator!r}, but must be one character, or one of {choices}")
+        return separator
+    if declared := re.match(rb'"?sep=([\t;|, ])', data):
+        return declared[1].decode()
+    lines = [row[0] for row in _head(data, _SEPARATORS["none"])[0] if row and row[0].strip()]
+    wanted = {names.key(name) for name in request.named}
+    best, most = _SEPARATORS["none"], len(lines) / 3
+    for separator in "\t;|,":
+        widths = Counter(len(row) for row in _head(data, separator)[0] if len(row) > 1)
+        if widths and (rows := max(widths.values())) > most and (rows > 1 or len(lines) < 3):
+            best, most = separator, rows
+    if best != _SEPARATORS["none"] or any(names.key(line) in wanted for line in lines):
+        return best
+    split = [line.replace('"', "").split() for line in lines]
+    numeric = sum(len(cells) > 1 and any(map(spelling.is_number, cells)) for cells in split)
+    return " " if numeric >= len(lines) / 2 else best
+
+
+def _columns(body: bytes, separator: str, width: int, first_row: int) -> list[pa.Array]:
+    """Every cell as text. Short rows are filled with empty cells; long ones are refused."""
+    if not body:
+        return [pa.array([], TEXT)] * width
+    ragged: dict[int, str] = {}
+
+    def set_aside(row: Any) -> str:
+        ragged[row.number - 1] = row.text
+        return "skip"
+
+    titles = [str(i) for i in range(width)]
+    quoted = b'"' in body
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(body),
+            # Without threads, Arrow knows the numbers of the ragged rows.
+            pyarrow.csv.ReadOptions(column_names=titles, use_threads=False, block_size=_LONGEST_ROW),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator,
+                newlines_in_values=quoted,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(titles, TEXT), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        _check_quotes(body, separator, first_row)
+        raise InputError(f"a row is longer than the limit of {_LONGEST_ROW:,} bytes") from None
+    rows = len(table) + len(ragged)
+    if quoted and (rows < body.count(b"\n") or body[body.rfind(b"\n", 0, -1) + 1 :].count(b'"') % 2):
+        _check_quotes(body, separator, first_row)
+    if ragged:
+        padded = [_padded(text, separator, width, first_row + i) for i, text in ragged.items()]
+        mended = pa.table([pa.array(cells, TEXT) for cells in zip(*padded, strict=True)], titles)
+        order = np.concatenate([np.delete(np.arange(rows), list(ragged)), list(ragged)])
+        table = pa.concat_tables([table, mended]).take(np.argsort(order, kind="stable"))
+    return [column.combine_chunks() for column in table.columns]
+
+
+def _padded(text: str, separator: str, width: int, row: int) -> list[str]:
+    cells = next(_reader([text[:100_000]], separator), []) if '"' in text else text.split(separator)
+    if any(cell.strip() for cell in cells[width:]):
+        if not CREDIT.match(text):
+            raise InputError(
+                f"row {row} has {len(cells)} cells, but the table has {width} ({text[:60]!r}); put quotation"
+                " marks round a value that holds the separator, or give --separator or --header"
+            )
+        cells = [text]
+    return cells[:width] + [""] * (width - len(cells))
+
+
+def _check_quotes(body: bytes, separator: str, first_row: int) -> None:
+    """Refuse a stray quotation mark, which would swallow the rows after it."""
+    row = first_row
+    try:
+        for _ in _reader(map(bytes.decode, io.BytesIO(body)), separator, strict=True):
+            row += 1
+    except csv.Error:
+        raise InputError(f"row {row} has a quotation mark that is not closed; close or remove it") from None

@@ -1,0 +1,190 @@
+"""Finds the table among what people put round it: titles, empty rows, totals and footnotes."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from statistics import median_high
+
+import numpy as np
+import pyarrow.compute as pc
+
+from sim.data import names, spelling
+from sim.data.request import Request
+from sim.data.sheet import PADDING, Column, Sheet, flags, listed
+from sim.errors import InputError
+from sim.frequencies import Integers
+
+HEAD_ROWS = 200
+CREDIT = re.compile(r"(?i)(sources?|notes?)\s*:")
+_FOOTNOTE = re.compile(rf"{CREDIT.pattern}|```|[#*] \D")
+_UNIT = re.compile(r"[(\[].*[)\]]|:?-+:?")
+_ASK = "give --header ROW, or --header none"
+
+
+def find_start(head: Sequence[Sequence[str]], request: Request, notes: list[str]) -> tuple[int, bool]:
+    """The index of the table's first row among a file's first rows, and whether it is a header."""
+    rows = {i: cells for i, row in enumerate(head) if (cells := _filled(row))}
+    if not rows:
+        raise InputError("there are no data: the file or sheet is empty")
+    if request.header == "none":
+        return min(rows), False
+    if request.header is not None:
+        if request.header - 1 not in rows:
+            raise InputError(f"row {request.header} is empty, so it is not the header; check --header")
+        return request.header - 1, True
+    width = median_high([len(cells) for cells in rows.values()][len(rows) // 2 :])
+    full = [i for i, cells in rows.items() if len(cells) >= min(width, 2) or spelling.is_number(cells[0])]
+    start = _named_header(rows, full, request)
+    is_header = start is not None
+    if start is None:
+        start = _first_of_table(rows, full, width)
+        below = [rows[i] for i in full if i > start]
+        is_header = _is_header(head[start], below, request)
+    if above := [i + 1 for i in rows if i < start]:
+        notes.append(f"left out what stands above the table ({_rows(above)})")
+    return start, is_header
+
+
+def _filled(row: Sequence[str]) -> list[str]:
+    return [text for cell in row if (text := cell.strip(PADDING))]
+
+
+def _numbers(cells: Sequence[str]) -> list[str]:
+    return [cell for cell in cells[:100] if spelling.is_number(cell)]
+
+
+def _is_units(row: Sequence[str]) -> bool:
+    """Whether a row is like "(n), (years)", or a rule of dashes."""
+    return all(map(_UNIT.fullmatch, _filled(row)))
+
+
+def _rows(numbers: Sequence[int] | Integers) -> str:
+    return f"row{'s' if len(numbers) > 1 else ''} {listed(numbers)}"
+
+
+def _named_header(rows: dict[int, list[str]], full: list[int], request: Request) -> int | None:
+    """The first row that holds every column that the user named."""
+    wanted = {names.key(name) for name in request.named if not name.isdecimal()}
+    return next((i for i in full if wanted and wanted <= set(map(names.key, rows[i]))), None)
+
+
+def _first_of_table(rows: dict[int, list[str]], full: list[int], width: int) -> int:
+    """The first full row, unless lines such as "Exported by, Ann" or a row of group names stand there."""
+    candidates: list[int] = []
+    for i in full[:20]:
+        cells = rows[i]
+        if spelling.is_number(spelling.without_f(cells[0])) and _numbers(cells):
+            break
+        follows_words = bool(candidates) and not _numbers(rows[candidates[-1]])
+        starts_anew = not _numbers(cells) and (i - 1 not in rows or follows_words)
+        if not candidates or starts_anew or sum(map(names.is_known, cells)) >= 2:
+            candidates.append(i)
+    if not candidates:
+        return full[0]
+    if not any(_numbers(rows[i]) for i in full):  # all text, so only a known name can mark the header
+        return next((i for i in candidates if any(map(names.is_known, rows[i]))), full[0])
+
+    def fitness(i: int) -> tuple[bool, int, bool, int]:
+        cells = rows[i]
+        return len(cells) >= width - 1, sum(map(names.is_known, cells)), not _is_units(cells), i
+
+    return max(candidates, key=fitness)
+
+
+def _is_header(row: Sequence[str], below: list[list[str]], request: Request) -> bool:
+    cells = _filled(row)
+    numbers = _numbers(cells)
+    if any(map(names.is_known, cells[:1])):
+        return True
+    if not numbers:
+        if request.named and not any(map(_numbers, below)) and not any(map(names.is_known, cells)):
+            if all(name.isdecimal() for name in request.named):
+                raise InputError(f"cannot tell whether {cells[0]!r} is a column's name or a value; {_ASK}")
+            return True
+        return not all(cell in spelling.MISSING for cell in cells)
+    if not below:
+        return False
+    steps = [int(text) for cell in numbers if (text := spelling.split_open(cell)[0]).isdecimal()]
+    if len(steps) == len(numbers) > 2 and all(b == a + 1 for a, b in pairwise(steps)):
+        return steps[0] <= 1 or steps[0] > 1000  # counts or occasions; years
+    if "-by-" in (request.layout or "") and len(numbers) < min(len(cells), 100):
+        if len(numbers) < len(_numbers(below[0])):
+            return True
+        raise InputError(f"cannot tell whether the row starting {cells[0]!r} holds names or counts; {_ASK}")
+    return False
+
+
+def trimmed(sheet: Sheet) -> Sheet:
+    """The sheet without its empty rows and columns, repeated headers, totals and footnotes."""
+    used = [c for c in sheet.columns if c.name or pc.any(pc.not_equal(c.cells, "")).as_py()]
+    sheet = replace(sheet, columns=used)
+    empty = _rows_equal_to(sheet, [""] * len(used))
+    if len(empty) == len(sheet):
+        raise InputError("there are no data: no row holds a value, apart from any header")
+    inside = empty[empty < len(sheet) - np.arange(len(empty), 0, -1)]
+    if len(inside) and (len(used) == 1 or sheet.frame is not None):  # these may be missing values
+        sheet.notes.append(f"left out what is empty ({_rows(sheet.rows[inside])})")
+    sheet = sheet.without(empty)
+    if sheet.has_header and not _numbers([column.name for column in used]):
+        sheet = _drop(sheet, _rows_equal_to(sheet, [column.name for column in used]), "the repeated header")
+    if len(sheet) > 1 and _is_units(sheet.row(0)) and not _is_units(sheet.row(1)):
+        sheet = _drop(sheet, [0], "the units under the header")
+    sheet = _drop(sheet, _footnotes(sheet), "what stands below the table")
+    for end in (-1, 0):
+        if len(sheet) > 1:
+            sheet = _without_total(sheet, end % len(sheet))
+    if not len(sheet):
+        raise InputError("there are no data below the header")
+    return sheet
+
+
+def _drop(sheet: Sheet, rows: Sequence[int] | Integers, what: str) -> Sheet:
+    if len(rows):
+        sheet.notes.append(f"left out {what} ({_rows(sheet.rows[rows])})")
+    return sheet.without(rows)
+
+
+def _rows_equal_to(sheet: Sheet, texts: Sequence[str]) -> Integers:
+    rows = np.arange(len(sheet))
+    for column, text in zip(sheet.columns, texts, strict=True):
+        if not len(rows):
+            break
+        cells = column.raw if len(rows) == len(sheet) else column.raw.take(rows)
+        rows = rows[flags(pc.equal(pc.utf8_trim(cells, PADDING), text))]
+    return rows
+
+
+def _footnotes(sheet: Sheet) -> list[int]:
+    """Last rows that are marked as notes, or are lone sentences set off by an empty row."""
+    first = len(sheet)
+    for i in range(len(sheet) - 1, max(len(sheet) - 20, 0), -1):
+        cells = _filled(sheet.row(i))
+        if (len(cells) > 1 and not CREDIT.match(cells[0])) or spelling.is_number(cells[0]):
+            break
+        set_off = sheet.rows[i] - sheet.rows[i - 1] > 1 and len(sheet.columns) > 1 and cells[0].count(" ") > 2
+        if set_off or _FOOTNOTE.match(cells[0]):
+            first = i
+    return list(range(first, len(sheet)))
+
+
+def _without_total(sheet: Sheet, index: int) -> Sheet:
+    """Drop a row that is labelled as a total, or that has no label and only the sums of its columns."""
+    filled = [column for column in sheet.columns if column.cell(index)]
+    # The first column may hold row names. A word that other rows have too is a value, not a label.
+    label = next((column for column in filled[:2] if names.is_total(column.cell(index))), None)
+    if label and pc.sum(pc.equal(label.cells, label.cell(index))).as_py() == 1:
+        sums = [_adds_up(column, index) for column in filled[:100] if column.cell(index).isdecimal()]
+        wrong = len(sheet.columns) == 2 and sums == [False]
+        return _drop(sheet, [index], "the total, which is not the sum of the rows" if wrong else "the total")
+    unlabelled = index > 1 and len(filled) < len(sheet.columns) and filled[0] is not sheet.columns[0]
+    if unlabelled and all(_adds_up(column, index) for column in filled):
+        return _drop(sheet, [index], "the total")
+    return sheet
+
+
+def _adds_up(column: Column, index: int) -> bool | None:
+    """Whether one cell is the sum of the others; None unless all are plain whole numbers."""
+    if not pc.all(pc.match_substring_regex(column.cells, r"^\d{1,12}$")).as_py():
+        return None
+    return bool(pc.sum(column.cells.cast("int64")).as_py() == 2 * int(column.cell(index)))

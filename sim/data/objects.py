@@ -1,0 +1,117 @@
+"""Dicts, lists, arrays, Series and DataFrames as sheets."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from sim.data import names, spelling
+from sim.data.request import MAX_CELLS, MAX_COLUMNS, Request, check_size
+from sim.data.sheet import TEXT, Sheet
+from sim.errors import InputError
+
+_BARE = (
+    'bare numbers could be the counts of units (layout="units"), the frequencies f1, f2, ... (layout="wide")'
+    ' or the id at each sighting (layout="sightings"); say which, or give a dict such as {1: 32, 2: 16}'
+)
+
+
+def from_object(source: Any, request: Request) -> Sheet:
+    """The table in a Python object."""
+    if isinstance(source, pd.DataFrame):
+        return from_frame(source)
+    if isinstance(source, Mapping):
+        return _from_mapping(source, request)
+    if isinstance(source, pd.Series):
+        return _from_series(source, request)
+    if hasattr(source, "to_pandas"):  # Arrow and Polars
+        return from_object(source.to_pandas(), request)
+    if not isinstance(source, Iterable) or isinstance(source, bytes | set):
+        raise InputError(f"cannot read {type(source).__name__} data; give a path, dict, array or DataFrame")
+    if isinstance(source, np.ndarray) and source.dtype.names:
+        return from_frame(pd.DataFrame(source))
+    if not isinstance(source, np.ndarray):
+        source = list(source)
+        if source and all(isinstance(row, Mapping) for row in source):
+            return from_frame(pd.DataFrame(source))
+        if len({np.shape(row) for row in source if isinstance(row, list | tuple | np.ndarray)}) > 1:
+            raise InputError("the rows must all have the same length")
+        source = np.array(source, object)  # so that long whole numbers are not rounded
+    check_size("cells", source.size, MAX_CELLS)
+    if source.ndim not in (1, 2):
+        raise InputError(f"the array has {source.ndim} dimensions, but must have 1 or 2")
+    return from_frame(pd.DataFrame(source)) if source.ndim == 2 else _from_series(pd.Series(source), request)
+
+
+def _from_mapping(source: Mapping[Any, Any], request: Request) -> Sheet:
+    values = list(source.values())
+    if values and all(isinstance(value, Mapping) for value in values):
+        rows = [(name, x, fx) for name, table in source.items() for x, fx in (table or {1: 0}).items()]
+        return from_frame(pd.DataFrame(rows, columns=["sample", "count", "frequency"], dtype=object))
+    if any(isinstance(value, Iterable) and not isinstance(value, str) for value in values):
+        try:
+            return from_frame(pd.DataFrame(source))
+        except ValueError as error:
+            raise InputError(f"the dict's values must be columns of one length ({error})") from None
+    series = pd.Series(values, pd.Index(list(source), dtype=object, tupleize_cols=False), object)
+    # A Counter is as likely to hold each unit's count as each count's frequency.
+    plain = not isinstance(source, Counter) and all(map(_is_count, source))
+    return _from_series(series.rename("frequency" if plain else None), request)
+
+
+def _is_count(key: Any) -> bool:
+    return spelling.is_number(spelling.without_f(spelling.as_text(key)))
+
+
+def _from_series(series: Any, request: Request) -> Sheet:
+    name = series.name if isinstance(series.name, str) else ""
+    if request.layout not in (None, "frequencies") or request.named:
+        return Sheet.of([name], [_texts(series)], usual_decimal=".")
+    both = [_texts(series.index.to_series()), _texts(series)]
+    positions = series.index.equals(pd.RangeIndex(len(series)))
+    says_so = request.layout or names.key(name) in names.FREQUENCY
+    if says_so and not (positions and isinstance(series.index, pd.RangeIndex)):
+        return Sheet.of(["count", "frequency"], both, usual_decimal=".")
+    # A table has the counts 1 and 2, and few rows. A filtered column has many rows, of small numbers.
+    largest = pd.to_numeric(series, errors="coerce").max()
+    if len(series) and (
+        positions or not {"1", "2"} <= set(both[0][:1000].to_pylist()) or largest < len(series)
+    ):
+        raise InputError(_BARE)
+    note = 'took the keys as the counts and the values as the frequencies; if not, give layout="units"'
+    return Sheet.of(["count", "frequency"], both, notes=[note], usual_decimal=".")
+
+
+def from_frame(frame: Any) -> Sheet:
+    """A DataFrame's columns, after its index if that holds more than row numbers."""
+    check_size("columns", frame.shape[1], MAX_COLUMNS)
+    check_size("cells", frame.size, MAX_CELLS)
+    unnamed = frame.columns.equals(pd.RangeIndex(frame.shape[1]))
+    header = ["" if unnamed else spelling.as_text(name) for name in frame.columns]
+    index = frame.index
+    numbers_rows = pd.api.types.is_integer_dtype(index) and index.name is None
+    lone_frequencies = len(header) == 1 and names.key(header[0]) in names.FREQUENCY
+    if len(frame) and (not numbers_rows or (lone_frequencies and index[0] != 0)):
+        levels = [i for i, name in enumerate(index.names) if name is None or name not in frame.columns]
+        header = [spelling.as_text(index.names[i]) for i in levels] + header
+        parts = [
+            *(pd.Series(index.get_level_values(i)) for i in levels),
+            frame.reset_index(drop=True),
+        ]
+        frame = pd.concat(parts, axis=1, ignore_index=True)
+    return Sheet.of(header, [_texts(values) for _, values in frame.items()], usual_decimal=".", frame=frame)
+
+
+def _texts(values: Any) -> pa.Array:
+    if pd.api.types.is_integer_dtype(values) or isinstance(values.dtype, pd.StringDtype):
+        cells = pa.array(values).cast(TEXT).fill_null("")
+        return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+    try:
+        codes, distinct = pd.factorize(values)
+    except TypeError:  # cells that are lists
+        codes, distinct = pd.factorize(values.astype(str))
+    texts = pa.array([*map(spelling.as_text, distinct.tolist()), ""], TEXT)
+    return texts.take(codes % len(texts))  # a missing value has the code -1

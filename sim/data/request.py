@@ -1,0 +1,70 @@
+"""What the user says about their data, and the limits on its size."""
+
+import codecs
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from sim.errors import InputError, unknown, whole
+from sim.frequencies import MAX_OCCASIONS
+
+LAYOUTS = ("frequencies", "wide", "units", "sightings", "histories", "species-by-sample", "sample-by-species")
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+
+MAX_BYTES = 2_000_000_000
+MAX_WORKBOOK_BYTES = 200_000_000  # unpacked
+MAX_CELLS = 300_000_000
+MAX_COLUMNS = 50_000
+MAX_SAMPLES = 100_000
+MAX_UNITS_WITH_COVARIATES = 10_000_000
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `sim.read`, which explains them."""
+
+    layout: str | None = None
+    count: str | int | None = None
+    frequency: str | int | None = None
+    id: str | int | None = None
+    group: str | int | None = None
+    columns: str | Sequence[str | int] | None = None
+    covariates: str | None = None
+    strata: str | None = None
+    occasions: int | None = None
+    sheet: str | int | None = None
+    header: int | Literal["none"] | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.layout is not None and self.layout not in LAYOUTS:
+            raise unknown("layout", self.layout, LAYOUTS)
+        if self.decimal is not None and self.decimal not in DECIMAL_MARKS:
+            raise unknown("decimal mark", self.decimal, DECIMAL_MARKS)
+        if self.occasions is not None:
+            object.__setattr__(self, "occasions", whole("occasions", self.occasions, 1, MAX_OCCASIONS))
+        if self.header not in (None, "none"):
+            object.__setattr__(self, "header", whole("header, unless it is none,", self.header, 1, 200))
+        if self.strata is not None and self.covariates is None:
+            raise InputError("--strata splits a fit with --covariates; to fit groups apart, use --group")
+        if self.encoding is not None:
+            try:
+                "".encode(codecs.lookup(self.encoding).name)
+            except LookupError:
+                raise InputError(f"unknown encoding {self.encoding!r}; try utf-8, cp1252 or gbk") from None
+
+    @property
+    def named(self) -> list[str]:
+        """The names of the single columns asked for."""
+        return [str(name) for name in (self.count, self.frequency, self.id, self.group) if name is not None]
+
+
+def check_size(what: str, size: int, limit: int) -> None:
+    """Refuse input past a limit."""
+    if size > limit:
+        raise InputError(
+            f"the data have more than {limit:,} {what}, which is the limit;"
+            " split them, or reduce them to a table of counts and frequencies"
+        )

@@ -1,0 +1,174 @@
+"""A table of text cells, whatever file or object it came from.
+
+Cells stay text until a layout asks for numbers, so the ids 007 and 7 stay apart. Work is done on a
+column's distinct values, which keeps Python out of the loop over rows.
+"""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sim.data import names, spelling
+from sim.errors import InputError, unknown
+from sim.frequencies import Integers, Mask
+
+TEXT = pa.large_string()
+PADDING = ' \t\r\n"\x00\x1a\u00a0\u2009\u200b\u202f\u3000\ufeff'
+_GLANCE = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A column's cells. `name` is empty where no header names it; `position` counts from 1."""
+
+    name: str
+    position: int
+    raw: pa.Array
+
+    def __str__(self) -> str:
+        return f"column {self.name!r}" if self.name else f"column {self.position}"
+
+    @property
+    def title(self) -> str:
+        """What picks this column in a flag."""
+        return self.name or str(self.position)
+
+    @property
+    def key(self) -> str:
+        return names.key(self.name)
+
+    @cached_property
+    def cells(self) -> pa.Array:
+        """The cells without padding."""
+        return pc.utf8_trim(self.raw, PADDING)
+
+    def encoded(self) -> tuple[Integers, pa.Array]:
+        """Each row's index into the distinct cells, and those cells in order of appearance."""
+        encoded = self.cells.dictionary_encode()
+        return encoded.indices.to_numpy(), encoded.dictionary
+
+    @cached_property
+    def glance(self) -> list[str]:
+        """The first cells that hold a value: enough to tell what kind of column this is."""
+        first = pc.utf8_trim(self.raw[:_GLANCE], PADDING).to_pylist()
+        return [cell for cell in first if cell not in spelling.MISSING]
+
+    def mostly(self, test: Callable[[str], Any]) -> bool:
+        """Whether most values pass. A column is judged so, that one bad cell is refused and not skipped."""
+        return 2 * sum(times for cell, times in Counter(self.glance).items() if test(cell)) > len(self.glance)
+
+    @cached_property
+    def numeric(self) -> bool:
+        return self.mostly(lambda cell: spelling.is_number(spelling.without_f(cell)))
+
+    @property
+    def is_label(self) -> bool:
+        return names.is_label(self.name)
+
+    def cell(self, index: int) -> str:
+        return str(self.raw[int(index)].as_py().strip(PADDING))
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """Columns of equal length, with each row's number as a spreadsheet would show it.
+
+    `notes` collects what the user must be told about how it was read. `decimal` is the decimal mark
+    that the user gave, `usual_decimal` the one that the format implies, and `frame` the DataFrame that
+    it came from, whose types covariates keep.
+    """
+
+    columns: Sequence[Column]
+    rows: Integers
+    notes: list[str] = field(default_factory=list)
+    decimal: str | None = None
+    usual_decimal: str | None = None
+    frame: Any = None
+
+    @classmethod
+    def of(cls, header: Sequence[str], columns: Iterable[Any], first_row: int = 1, **more: Any) -> Sheet:
+        """From names, and lists or Arrow arrays of text."""
+        arrays = [cells if isinstance(cells, pa.Array) else pa.array(cells, TEXT) for cells in columns]
+        titles = [" ".join(unicodedata.normalize("NFC", name).strip(PADDING).split()) for name in header]
+        made = [Column(name, i, cells) for i, (name, cells) in enumerate(zip(titles, arrays, strict=True), 1)]
+        return cls(made, np.arange(len(arrays[0]) if arrays else 0) + first_row, **more)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def has_header(self) -> bool:
+        return any(column.name for column in self.columns)
+
+    def row(self, index: int) -> list[str]:
+        return [column.cell(index) for column in self.columns]
+
+    def without(self, rows: Sequence[int] | Integers) -> Sheet:
+        """The sheet without the rows at these indices."""
+        if not len(rows):
+            return self
+        kept = np.ones(len(self), bool)
+        kept[rows] = False
+        mask = pa.array(kept)
+        columns = [replace(column, raw=column.raw.filter(mask)) for column in self.columns]
+        return replace(self, columns=columns, rows=self.rows[kept])
+
+    def find(self, wanted: str | int) -> Column:
+        """The column with this name, in any letter case, or else with this number."""
+        text = str(wanted).strip()
+        found = [column for column in self.columns if column.name == text]
+        found = found or [c for c in self.columns if c.key and c.key == names.key(text)]
+        found = found or [column for column in self.columns if str(column.position) == text]
+        if len(found) > 1:
+            numbers = " or ".join(str(column.position) for column in found)
+            raise InputError(f"{len(found)} columns are named {text!r}; pick one by its number, {numbers}")
+        if not found:
+            raise unknown("column", text, [column.title for column in self.columns[:200]])
+        return found[0]
+
+    def find_all(self, wanted: str | Sequence[str | int]) -> list[Column]:
+        """The columns in a list such as "a,b,t1:t6"."""
+        found: list[Column] = []
+        for item in wanted.split(",") if isinstance(wanted, str) else wanted:
+            span = re.fullmatch("(.+):(.+)", str(item))
+            if span and all(column.name != item for column in self.columns):
+                first, last = sorted(self.find(end).position for end in span.groups())
+                found += [column for column in self.columns if first <= column.position <= last]
+            else:
+                found.append(self.find(item))
+        return list(dict.fromkeys(found))
+
+    def called(self, words: Sequence[str], apart_from: Sequence[Column | None] = ()) -> Column | None:
+        """The column whose name comes first in `words`, if any."""
+        keys = {column.key for column in self.columns if column not in apart_from}
+        return next((self.find(word) for word in words if word in keys), None)
+
+    def refuse(self, column: Column, bad: Mask, problem: str) -> None:
+        """If any row is `bad`, raise an error that names the first."""
+        if bad.any():
+            first, others = int(bad.argmax()), int(bad.sum()) - 1
+            cell = column.cell(first)
+            more = f" (and {others:,} more like it)" if others else ""
+            shown = repr(cell[:60]) if cell else "an empty cell"
+            raise InputError(f"row {self.rows[first]}, {column}{more}: {shown} {problem}")
+
+
+def listed(texts: Iterable[Any], most: int = 8) -> str:
+    """A list for a message, cut short if it is long."""
+    items = [str(text) for text in texts]
+    return ", ".join(items if len(items) <= most else [*items[: most - 2], "...", items[-1]])
+
+
+def flags(mask: pa.Array) -> Mask:
+    """An Arrow mask as a NumPy one."""
+    return np.asarray(mask.to_numpy(zero_copy_only=False), bool)

@@ -1,0 +1,58 @@
+"""One row a unit, with the columns that a formula of covariates mentions."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sim.data import cells, names
+from sim.data.request import MAX_UNITS_WITH_COVARIATES, Request, check_size
+from sim.data.sheet import Column, Sheet
+from sim.data.tally import Tally
+from sim.errors import InputError, unknown
+
+COUNT_COLUMN = "(count)"  # a formula cannot mention this by accident
+
+# A name in backticks, or a bare one that is not a function, an argument's name or quoted text.
+_NAME = re.compile(r"""`([^`]+)`|"[^"]*"|'[^']*'|(?<![\w.])([^\W\d][\w.]*+)(?!\s*(?:\(|=[^=]))""")
+
+
+def mentioned(sheet: Sheet, request: Request) -> dict[str, Column]:
+    """The columns of the covariates and strata, under the names that the user wrote."""
+    if request.covariates is None:
+        return {}
+    written = [quoted or bare for quoted, bare in _NAME.findall(request.covariates.rpartition("~")[2])]
+    keys = {column.key for column in sheet.columns}
+    found = {}
+    for name in filter(None, written):
+        if names.key(name) in keys:
+            found[name] = sheet.find(name)
+        elif name not in ("True", "False", "None") and not name.startswith(("np.", "contr.")):
+            raise unknown("covariate", name, [column.title for column in sheet.columns[:200]])
+    if request.strata is not None:
+        found[request.strata] = sheet.find(request.strata)
+    return found
+
+
+def unit_rows(sheet: Sheet, request: Request, tally: Tally) -> Any:
+    """A DataFrame of the units seen, indexed by their row in the source, with counts in `COUNT_COLUMN`."""
+    if tally.entry_of_row is None:
+        raise InputError("covariates need one row a unit (--count), a sighting (--id) or a capture history")
+    if tally.samples.names:
+        raise InputError("--covariates fits one sample; leave out --group, or use --strata in its place")
+    if tally.is_open is not None and tally.is_open.any():
+        raise InputError("covariates need every count exactly, but the data have an open class such as 11+")
+    entry = tally.entry_of_row
+    first = np.unique(entry, return_index=True)[1]
+    copies = np.where(tally.counts > 0, tally.frequencies, 0).astype(np.int64)
+    check_size("units with covariates", int(copies.sum()), MAX_UNITS_WITH_COVARIATES)
+    rows = np.repeat(first, copies)
+    frame = {COUNT_COLUMN: np.repeat(tally.counts, copies).astype(np.int64)}
+    for name, column in mentioned(sheet, request).items():
+        values = cells.covariate(sheet, column)
+        codes = pd.factorize(values)[0]
+        problem = "differs from this unit's first row; a covariate needs one value a unit"
+        sheet.refuse(column, codes != codes[first[entry]], problem)
+        frame[name] = values[rows]
+    return pd.DataFrame(frame, index=pd.Index(sheet.rows[rows], name="row"))

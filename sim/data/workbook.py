@@ -1,0 +1,71 @@
+"""Excel workbooks."""
+
+import io
+import warnings
+import zipfile
+from itertools import islice, zip_longest
+from typing import Any
+
+import openpyxl
+
+from sim.data import spelling
+from sim.data.margins import HEAD_ROWS, find_start
+from sim.data.request import MAX_CELLS, MAX_WORKBOOK_BYTES, Request, check_size
+from sim.data.sheet import Sheet, listed
+from sim.errors import InputError, unknown
+
+
+def read_workbook(data: bytes, request: Request) -> Sheet:
+    """The table on the sheet asked for, or on the only sheet that has one."""
+    notes: list[str] = []
+    try:
+        unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        check_size("bytes in the unpacked workbook", unpacked, MAX_WORKBOOK_BYTES)
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            rows = _rows(_choose(book.worksheets, request.sheet, notes))
+    except InputError:
+        raise
+    except Exception as error:  # a damaged workbook raises errors of many kinds
+        raise InputError(
+            f"the file is not a readable xlsx workbook ({error}); save it as xlsx or CSV"
+        ) from None
+    start, has_header = find_start(rows[:HEAD_ROWS], request, notes)
+    check_size("cells", len(rows) * max(map(len, rows)), MAX_CELLS // 10)
+    columns = list(zip_longest(*rows[start:], fillvalue=""))
+    header = [column[0] if has_header else "" for column in columns]
+    return Sheet.of(header, [column[has_header:] for column in columns], start + has_header + 1, notes=notes)
+
+
+def _choose(sheets: list[Any], wanted: str | int | None, notes: list[str]) -> Any:
+    if wanted is not None:
+        by_number = {str(i): sheet for i, sheet in enumerate(sheets, 1)}
+        known = by_number | {sheet.title.casefold(): sheet for sheet in sheets}
+        if str(wanted).casefold() not in known:
+            raise unknown("sheet", wanted, [sheet.title for sheet in sheets])
+        return known[str(wanted).casefold()]
+    heads = {sheet: [row for row in _rows(sheet, HEAD_ROWS) if any(row)] for sheet in sheets}
+    filled = [sheet for sheet in sheets if heads[sheet]] or sheets[:1]
+    tables = [sheet for sheet in filled if not _is_prose(heads[sheet])] or filled
+    if len(tables) > 1:
+        raise InputError(
+            f"several sheets hold data ({listed(s.title for s in tables)}); pick one with --sheet"
+        )
+    if len(filled) > 1:
+        notes.append(f"read the sheet {tables[0].title!r}; --sheet picks another")
+    return tables[0]
+
+
+def _is_prose(rows: list[list[str]]) -> bool:
+    """Whether a sheet is a few lines of notes."""
+    return len(rows) < 20 and not any(spelling.is_number(cell) for row in rows for cell in row)
+
+
+def _rows(sheet: Any, most: int | None = None) -> list[list[str]]:
+    sheet.reset_dimensions()  # some programs write a wrong size, which would cut rows off
+    rows, cells = [], 0
+    for row in islice(sheet.iter_rows(values_only=True), most):
+        check_size("cells", cells := cells + len(row) + 1, MAX_CELLS // 10)
+        # Excel keeps 15 digits of any number, so a longer whole number is as rounded as a float.
+        rows.append([spelling.as_text(float(value) if type(value) is int else value) for value in row])
+    return rows

@@ -12,9 +12,14 @@ __version__ = "0.1.0"
 _HOMES = {
     "Frequencies": "sim.frequencies",
     "InputError": "sim.errors",
+    "check": "sim.study.conformance",
     "dataset": "sim.data.datasets",
+    "simulate": "sim.study.simulate",
+    "load": "sim.study.run",
     "scenario": "sim.study.catalogue",
     "estimator": "sim.estimators.registry",
+    "read": "sim.data.reading",
+    "estimate": "sim.analysis.estimate",
     "ratio_plot": "sim.report.ratio_plot",
 }
 

@@ -1,6 +1,7 @@
 """CSV that a spreadsheet can open without running users' text as a formula."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 _FORMULA = re.compile(r"[\t\r]|\s*[=@]|\s*[-+](?!(\d[\d.]*(e[-+]?\d+)?%?|inf|)$)")
@@ -11,10 +12,17 @@ def as_text(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
-def to_csv(frame: Any) -> str:
+def to_csv(frame: Any, header: bool = True) -> str:
     """A DataFrame at full precision, without its index."""
     text = frame.select_dtypes(exclude=["number", "bool"]).columns
     safe = frame.copy()
     for column in text:
         safe[column] = frame[column].map(as_text)
-    return safe.rename(columns=as_text).to_csv(index=False, lineterminator="\n")
+    return safe.rename(columns=as_text).to_csv(index=False, header=header, lineterminator="\n")
+
+
+def write_csv(frame: Any, path: Path) -> None:
+    """`to_csv` into a file, a slice at a time, so that a long table takes little memory."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for start in range(0, max(len(frame), 1), 2000):
+            file.write(to_csv(frame[start : start + 2000], header=start == 0))

@@ -11,7 +11,11 @@ from sim.errors import InputError, RunError, unknown
 COMMANDS = {
     "estimate": "estimate a population's size from a file or a bundled data set",
     "run": "run a simulation study",
+    "summarise": "print a stored run or sweep, or compare two of its estimators",
+    "replay": "print the frequency table of one replicate",
+    "init": "write a small study with a plug-in, to start from",
     "tables": "regenerate and audit the tables and figures of the five papers",
+    "check": "run the conformance suite on estimators, such as your own",
     "list": "list estimators, scenarios, studies and data sets",
 }
 

@@ -55,7 +55,9 @@ class Table(Mapping[int, float]):
         return sum(1 for _ in self)
 
 
-def call_plugin(function: Callable[..., Any], batch: bool, f: Frequencies, options: Mapping[str, Any]) -> Result:
+def call_plugin(
+    function: Callable[..., Any], batch: bool, f: Frequencies, options: Mapping[str, Any]
+) -> Result:
     """What a built-in would return for `f`. The function gets whole batches if `batch`, else single tables."""
     call = partial(function, **options)
     values = np.full((2, len(f)), np.nan)

@@ -10,7 +10,17 @@ from scipy import special
 
 from sim.frequencies import Floats
 from sim.scenarios.kernels import LARGEST_COUNT, Binomial, Kernel, NegativeBinomial, Poisson
-from sim.scenarios.mixing import Z_LIMIT, Beta, Component, Density, Gamma, LogNormal, Point, Uniform, expectation
+from sim.scenarios.mixing import (
+    Z_LIMIT,
+    Beta,
+    Component,
+    Density,
+    Gamma,
+    LogNormal,
+    Point,
+    Uniform,
+    expectation,
+)
 
 _TABLE_LENGTHS = (64, 256, 1024, 4096)
 _NEGLIGIBLE = 1e-20
@@ -124,7 +134,19 @@ class Explicit:
 Law = Mixed | Explicit
 
 # These names and the order of their fields enter stream keys and stored manifests: do not change them.
-_RECORDS = (Mixed, Explicit, Poisson, NegativeBinomial, Binomial, Point, Beta, Gamma, LogNormal, Uniform, Density)
+_RECORDS = (
+    Mixed,
+    Explicit,
+    Poisson,
+    NegativeBinomial,
+    Binomial,
+    Point,
+    Beta,
+    Gamma,
+    LogNormal,
+    Uniform,
+    Density,
+)
 
 
 def encode(value: Any) -> Any:

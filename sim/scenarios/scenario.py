@@ -22,6 +22,7 @@ from sim.scenarios.units import UnitLaw
 MAX_SIZE = 10**12
 MAX_SEED = 2**63 - 1
 MAX_CELLS = 1_000_000
+_ALWAYS_FEASIBLE = 10**6
 _SCALAR_KEYS = ("shape", "occasions", "one_inflation")
 
 
@@ -36,6 +37,16 @@ class Scenario:
     @property
     def occasions(self) -> int | None:
         return self.law.occasions
+
+    @property
+    def version(self) -> str | None:
+        """For a user's function, a hash of its code."""
+        return self.law.version if isinstance(self.law, UnitLaw) else None
+
+    def check(self, size: int) -> None:
+        """Refuse a size at which the tail is too heavy to draw."""
+        if size > _ALWAYS_FEASIBLE:
+            self.batches(size, 0, 0, 0)
 
     def probabilities(self, counts: ArrayLike) -> Floats:
         """The exact P(Y = y) of each count y, zero included."""

@@ -1,0 +1,51 @@
+# Every target sets up .venv by itself, from the lock files.
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+
+.PHONY: help install tables leaderboard test test-slow test-slurm lint bench lock
+
+help: ## list the targets
+	@sed -n 's/^\([a-z%-]*\):.*## /\1|/p' Makefile | sed 's/%/PAPER/' | awk -F'|' '{printf "  make %-13s %s\n", $$1, $$2}'
+
+install: $(READY) ## set up .venv with crsim and the development tools
+
+tables: $(READY) ## regenerate and audit all five papers under results/
+	$(BIN)/crsim tables
+
+table-%: $(READY) ## the same for one paper, as in table-niwitpong2011
+	$(BIN)/crsim tables $*
+
+test: $(READY) ## run the tests
+	$(ONE_THREAD) $(BIN)/pytest -q -n 2
+
+test-slow: $(READY) ## run the long checks: likelihoods, crashes, Dask, installs, the audit, the manual
+	$(ONE_THREAD) $(BIN)/pytest -q -n 2 -m slow
+
+test-slurm: $(READY) ## install and start a one-node Slurm (Debian, as root), and run a study on it
+	tests/slurm/with-slurm.sh $(BIN)/pytest -q -m slurm
+
+lint: $(READY) ## run ruff and mypy
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.bench ## measure speed and memory against baselines; ONLY=sampling picks one
+	$(ONE_THREAD) $(BIN)/python -m benchmarks $(ONLY)
+
+lock: $(READY) ## resolve the lock files again after a change to pyproject.toml
+	$(BIN)/pip install -q uv
+	$(BIN)/uv pip compile -q --universal --no-header --no-annotate --python-version 3.11 --extra cluster --group dev pyproject.toml -o requirements.lock
+	$(BIN)/uv pip compile -q --universal --no-header --no-annotate --python-version 3.11 --group bench -c requirements.lock -o benchmarks/requirements.lock
+
+$(READY): pyproject.toml setup.py requirements.lock
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "crsim needs Python 3.11 or later: set PYTHON")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -r requirements.lock
+	$(BIN)/pip install -q --no-deps -e .
+	touch $@
+
+.venv/.bench: $(READY) benchmarks/requirements.lock
+	$(BIN)/pip install -q -r benchmarks/requirements.lock
+	touch $@

@@ -1,0 +1,2 @@
+# joblib processes on this machine.
+name: local

@@ -1,0 +1,52 @@
+"""A verdict on each of a paper's printed cells."""
+
+import csv
+import math
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Literal, NamedTuple
+
+import pandas as pd
+
+from .reruns import Value
+
+VERDICTS = ("match", "erratum", "differs", "not_computable", "unexplained")
+COLUMNS = ("paper", "table", "row", "column", "printed", "ours", "low", "high", "verdict", "note")
+_UNKNOWN = Value(math.nan, math.nan, math.nan)
+
+Key = tuple[str, str, str]  # table, row and column, as in published/
+
+
+class Note(NamedTuple):
+    """Why a cell would not match. It counts only if the cell indeed does not: a match is always computed."""
+
+    verdict: Literal["erratum", "differs", "not_computable"]
+    text: str
+
+
+def published(paper: str) -> dict[Key, str]:
+    """A paper's printed cells, as printed."""
+    text = files(__package__).joinpath("published", f"{paper}.csv").read_text(encoding="utf-8")
+    return {
+        (row["table"], row["row"], row["column"]): row["printed"] for row in csv.DictReader(text.splitlines())
+    }
+
+
+def decimals(printed: str) -> int:
+    """The number of places after the point."""
+    return len(printed.partition(".")[2])
+
+
+def audit(paper: str, values: Mapping[Key, Value], notes: Mapping[Key, Note]) -> pd.DataFrame:
+    """A row for each printed cell. The range is widened by one unit of the last printed place."""
+    cells = published(paper)
+    if stray := notes.keys() - cells.keys():
+        raise KeyError(f"{paper} has notes on cells that it does not print: {sorted(stray)}")
+    rows = []
+    for key, printed in cells.items():
+        value, unit = values.get(key, _UNKNOWN), 10.0 ** -decimals(printed)
+        # Twelve digits, so that a value exactly one unit away is not at the mercy of binary rounding.
+        low, high = (float(f"{end:.12g}") for end in (value.low - unit, value.high + unit))
+        verdict = ("match", "") if low <= float(printed) <= high else notes.get(key, ("unexplained", ""))
+        rows.append((paper, *key, printed, float(f"{value.ours:.12g}"), low, high, *verdict))
+    return pd.DataFrame(rows, columns=list(COLUMNS))

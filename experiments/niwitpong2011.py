@@ -1,0 +1,153 @@
+"""Niwitpong, Böhning, van der Heijden and Holling (2011): estimators for geometric counts."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import optimize, special
+
+from sim.data.datasets import dataset
+from sim.estimators.registry import resolve
+from sim.frequencies import Floats
+from sim.report.ratio_plot import ratio_plot
+from sim.report.style import series, styled
+from sim.report.tables import Table
+from sim.study.catalogue import scenario
+from sim.study.run import Run
+
+from .audit import Key, Note, published
+from .paper import Bench, Findings, Layout, ok_estimates
+from .reruns import Reruns, Value, exact
+
+_REPLICATES = 5000  # not stated; the scatter of the printed cells implies it
+_ESTIMATORS = {"mle": "mle_geometric", "chao": "chao_geometric", "censored": "censored_geometric"}
+_TABLE4_POPULATION = 16
+_BETAS = [(1, 1), (1, 3), (2, 2), (2, 5), (2, 10), (10, 10)]
+
+_NAMES = {
+    **{"mean": "Mean", "se": "SE", "rmse": "RMSE", "mle": "MLE", "chao": "Chao", "censored": "Cens"},
+    **{"mle_geometric": "MLE", "chao_geometric": "Chao", "censored_geometric": "Cens", "turing": "Turing"},
+    **{"golf_tees": "Golf tees", "needle_exchange": "Needle exchange"},
+}
+_EXAMPLE_NAMES = _NAMES | {"chao": "Chao (Poisson)", "turing": "Turing (Poisson)"}
+_LAYOUTS = {
+    "table2": Layout("Table 2. The three geometric estimators at N = 1000.", "Population", _NAMES),
+    "table3": Layout("Table 3. The three geometric estimators at N = 100.", "Population", _NAMES),
+    "table4": Layout("Table 4. Mean and SE of the estimate over N, in population 16.", "N", _NAMES),
+    "table5": Layout(
+        "Table 5. Estimates for the golf tees, whose true number is 250.", "Data", _EXAMPLE_NAMES
+    ),
+    "example": Layout("Estimates for the Scottish needle exchange.", "Data", _EXAMPLE_NAMES),
+}
+_SWAPPED = Note(
+    "erratum",
+    "The two columns appear to be swapped. On the table's own frequencies, n + f1²/f2 is 237.6 and "
+    "n²/(n − f1) is 226.2.",
+)
+_NOTES: dict[Key, Note] = {
+    ("table3", "13", "se.chao"): Note(
+        "erratum", "The row's own mean (103.29) and RMSE (19.79) give an SE of 19.5, so 8.26 is a misprint."
+    ),
+    ("table2", "14", "se.mle"): Note(
+        "differs",
+        "The delta method on the exact probabilities gives 17.9, as our replicates do. The printed value is five "
+        "Monte Carlo errors lower, and agrees with its row's mean and RMSE; a shorter run would explain it.",
+    ),
+    ("table5", "golf_tees", "chao_geometric"): _SWAPPED,
+    ("table5", "golf_tees", "censored_geometric"): _SWAPPED,
+    ("example", "needle_exchange", "mle_geometric"): Note(
+        "not_computable", "The MLE needs the counts above 10, which Table 1 gives only as a total."
+    ),
+}
+
+
+def regenerate(bench: Bench) -> Findings:
+    run = bench.run("niwitpong2011")
+    labels = list(run.summary["scenario"].unique())
+    populations = [[str(number), label] for number, label in enumerate(labels, 1)]
+    return Findings(
+        title="Niwitpong et al. (2011): the geometric model",
+        remarks=(
+            f"The paper does not state its number of replicates; the scatter of its cells implies {_REPLICATES:,}, "
+            f"and the ranges assume that. Ours come from {run.summary['replicates'].min():,} a cell. Replicates on "
+            "which an estimator is undefined are left out."
+        ),
+        values=_simulated(run, labels, bench.seed) | _examples(),
+        notes=_NOTES,
+        layouts=_LAYOUTS,
+        figures={"figure1": _ratios(), "figure2": _fits(), "figure3": _beta_densities()},
+        tables={"populations": Table(["Population", "Scenario"], populations, "The 22 populations.")},
+    )
+
+
+def _simulated(run: Run, labels: list[str], seed: int) -> dict[Key, Value]:
+    values: dict[Key, Value] = {}
+    for column, estimator in _ESTIMATORS.items():
+        for table, size in [("table2", 1000), ("table3", 100)]:
+            for number, label in enumerate(labels, 1):
+                reruns = Reruns(ok_estimates(run, label, size, estimator), _REPLICATES, seed)
+                for measure, value in [
+                    ("mean", reruns.mean()),
+                    ("se", reruns.sd()),
+                    ("rmse", reruns.rmse(size)),
+                ]:
+                    values[table, str(number), f"{measure}.{column}"] = value
+        for size in (100, 1000, 10_000):
+            ratios = ok_estimates(run, labels[_TABLE4_POPULATION - 1], size, estimator) / size
+            reruns = Reruns(ratios, _REPLICATES, seed)
+            for measure, value in [("mean", reruns.mean()), ("se", reruns.sd())]:
+                values["table4", str(size), f"{measure}.{column}"] = value
+    return values
+
+
+def _examples() -> dict[Key, Value]:
+    keys = [key for key in published("niwitpong2011") if key[0] in ("table5", "example")]
+    return {
+        (table, data, name): exact(resolve(name)(dataset(data)).estimate[0]) for table, data, name in keys
+    }
+
+
+@styled()
+def _ratios() -> Figure:
+    figure = ratio_plot(dataset("needle_exchange"), kernel="geometric")
+    figure.axes[0].set_title("Scottish needle exchange: ratios of neighbouring frequencies")
+    return figure
+
+
+@styled()
+def _fits() -> Figure:
+    """The counts above 10 are not given, so both models are fitted with that class censored."""
+    observed = np.array(list(dataset("needle_exchange").to_dict().values()), float)
+    figure = Figure(figsize=(5.5, 3.6))
+    axes = figure.subplots()
+    counts = np.arange(1, len(observed) + 1)
+    axes.bar(counts, observed, color="0.8", label="Observed")
+    for i, (name, parameter, top) in enumerate([("geometric", "p", 0.99), ("poisson", "rate", 20)]):
+
+        def expected(value: float, name: str = name, parameter: str = parameter) -> Floats:
+            p = scenario(name, **{parameter: value}).probabilities(np.arange(len(observed)))
+            return observed.sum() * np.append(p[1:], 1 - p.sum()) / (1 - p[0])
+
+        best = optimize.minimize_scalar(lambda value: -observed @ np.log(expected(value)), bounds=(0.01, top))
+        axes.plot(counts, expected(best.x), label=f"{name.capitalize()} fit", **series(i))
+    axes.set_xticks(counts, [*map(str, counts[:-1]), f"{counts[-1]}+"])
+    axes.set(
+        xlabel="Number of contacts",
+        ylabel="Drug users",
+        title="Scottish needle exchange: observed and fitted",
+    )
+    axes.legend()
+    return figure
+
+
+@styled()
+def _beta_densities() -> Figure:
+    figure = Figure(figsize=(5.5, 3.6))
+    axes = figure.subplots()
+    p = np.linspace(0, 1, 401)
+    for i, (a, b) in enumerate(_BETAS):
+        density = p ** (a - 1) * (1 - p) ** (b - 1) / special.beta(a, b)
+        axes.plot(p, density, label=f"α = {a}, β = {b}", markevery=(20 + 8 * i, 50), **series(i))
+    axes.set(
+        xlabel="Geometric parameter p", ylabel="Density", title="The beta densities of populations 17–22"
+    )
+    axes.legend()
+    return figure

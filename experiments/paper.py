@@ -1,0 +1,63 @@
+"""What each paper's module is given, and what it hands back from ``regenerate(bench)``."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sim.frequencies import Floats
+from sim.report.tables import Table
+from sim.study.design import make_design
+from sim.study.run import Run
+from sim.study.simulate import simulate
+
+from .audit import Key, Note
+from .reruns import Value
+
+
+@dataclass(frozen=True)
+class Bench:
+    """Runs the papers' studies through the ordinary engine, and keeps their replicates in `folder`."""
+
+    folder: Path
+    seed: int
+    workers: int | None = None
+
+    def run(self, study: str) -> Run:
+        """A built-in study. Each design has a folder of its own, so an unchanged one is only read."""
+        design = make_design({"study": study, "seed": self.seed})
+        out = self.folder / f"{design.name}-{design.key}"
+        return simulate(study=study, seed=self.seed, out=out, workers=self.workers, progress=True)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a printed table is set. Rows and columns come in the order of published/.
+
+    A column `a.b` is heading `b` under the spanning heading `a`. `names` gives the text for these and for rows.
+    """
+
+    caption: str
+    row_heading: str
+    names: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A paper, regenerated. `tables` are those that it does not print; they and `figures` go by file name."""
+
+    title: str
+    remarks: str  # a short Markdown paragraph: the recipe, and whatever the paper leaves unsaid
+    values: Mapping[Key, Value]
+    notes: Mapping[Key, Note]
+    layouts: Mapping[str, Layout]
+    figures: Mapping[str, Figure] = field(default_factory=dict)
+    tables: Mapping[str, Table] = field(default_factory=dict)
+
+
+def ok_estimates(run: Run, scenario: str, size: int, estimator: str) -> Floats:
+    """One estimate a replicate, with NaN where the status is not `ok`."""
+    rows = run.select(scenario, size, estimator)
+    return np.where(rows["status"] == "ok", rows["estimate"], np.nan)

@@ -1,0 +1,87 @@
+"""Regenerates papers into a folder: their tables and figures, the audit, and the page that sums it up."""
+
+import logging
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+import pandas as pd
+
+from sim.errors import InputError, unknown, whole
+from sim.report.style import save
+from sim.scenarios.scenario import MAX_SEED
+
+from .audit import COLUMNS, audit
+from .layout import side_by_side
+from .overview import MARKER, front_page, section
+from .paper import Bench, Findings
+
+log = logging.getLogger(__name__)
+
+PAPERS = tuple(sorted(path.stem for path in Path(__file__).with_name("published").glob("*.csv")))
+_AUDIT = "audit.csv"
+_SECTION = ".section.md"
+
+
+def regenerate(papers: Sequence[str], out: Path, seed: int, workers: int | None) -> pd.DataFrame:
+    """Write the papers' results under `out`, and return their audit.
+
+    The top-level audit and README also cover the other papers that `out` holds for the same seed.
+    """
+    for paper in set(papers) - set(PAPERS):
+        raise unknown("paper", paper, PAPERS)
+    bench = Bench(out / "runs", whole("seed", seed, 0, MAX_SEED), workers)
+    _refuse_other_files(out, papers)
+    stamp = f"<!-- seed {seed} -->\n"
+    for paper in papers:
+        log.info("Regenerating %s", paper)
+        _write_paper(paper, import_module(f".{paper}", __package__).regenerate(bench), out / paper, stamp)
+    pages = {paper: _text(out / paper / _SECTION) for paper in PAPERS}
+    pages = {paper: page.removeprefix(stamp) for paper, page in pages.items() if page.startswith(stamp)}
+    text_columns = dict.fromkeys(["row", "printed", "note"], str)
+    rows = pd.concat(
+        [pd.read_csv(out / paper / _AUDIT, dtype=text_columns) for paper in pages], ignore_index=True
+    )
+    _write(out / _AUDIT, rows.to_csv(index=False, lineterminator="\n"))
+    _write(out / "README.md", front_page(rows, pages, seed))
+    return rows[rows["paper"].isin(papers)]
+
+
+def _write_paper(paper: str, findings: Findings, folder: Path, stamp: str) -> None:
+    rows = audit(paper, findings.values, findings.notes)
+    folder.mkdir(parents=True, exist_ok=True)
+    _write(folder / _SECTION, "")  # marks the folder as ours, and as unfinished
+    _write(folder / _AUDIT, rows.to_csv(index=False, lineterminator="\n"))
+    printed = {
+        name: side_by_side(cells, findings.layouts[name]) for name, cells in rows.groupby("table", sort=False)
+    }
+    for name, table in {**printed, **findings.tables}.items():
+        for suffix, text in [("md", table.markdown()), ("csv", table.csv()), ("tex", table.latex())]:
+            _write(folder / f"{name}.{suffix}", text)
+    for name, figure in findings.figures.items():
+        for suffix in ("png", "pdf"):
+            save(figure, folder / f"{name}.{suffix}")
+    _write(folder / _SECTION, stamp + section(paper, findings, rows))
+
+
+def _refuse_other_files(out: Path, papers: Sequence[str]) -> None:
+    if out.is_file():
+        raise InputError(f"{out} is a file; give --out a folder")
+    ours = {
+        out / "README.md": _text(out / "README.md").startswith(MARKER),
+        out / _AUDIT: _text(out / _AUDIT).startswith(",".join(COLUMNS)),
+        **{out / paper: (out / paper / _SECTION).exists() for paper in papers},
+    }
+    for path, is_ours in ours.items():
+        if path.exists() and not is_ours:
+            raise InputError(
+                f"{path} was not written by `crsim tables` and would be overwritten; choose another --out"
+            )
+
+
+def _text(path: Path) -> str:
+    return path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
+
+
+def _write(path: Path, text: str) -> None:
+    path.write_text(text, encoding="utf-8", newline="\n")

@@ -1,0 +1,109 @@
+"""Our value for a printed cell, and the range in which a rerun of the paper's own experiment would fall."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sim.frequencies import Floats
+
+SHARE = 0.999
+_RESAMPLES = 10_000
+_GROUPS = 250
+_AT_ONCE = 250
+
+
+class Value(NamedTuple):
+    """What we get, and the range that holds `SHARE` of reruns."""
+
+    ours: float
+    low: float
+    high: float
+
+    def map(self, function: Callable[[float], float]) -> Value:
+        """The same for a monotone function of the quantity."""
+        low, high = sorted([function(self.low), function(self.high)])
+        return Value(function(self.ours), low, high)
+
+
+def exact(value: float) -> Value:
+    """A quantity that does not depend on chance."""
+    return Value(float(value), float(value), float(value))
+
+
+class Reruns:
+    """Reruns of a simulation with the paper's number of `replicates`, resampled from many more of ours.
+
+    `values` has one entry a replicate. A NaN is a failed one, which each rerun leaves out. Estimates of N are
+    too heavy-tailed for a normal approximation to do.
+    """
+
+    def __init__(self, values: ArrayLike, replicates: int, seed: int) -> None:
+        self.values, self.replicates, self.seed = np.asarray(values, float), replicates, seed
+        if len(self.values) < 10 * replicates:
+            raise ValueError(f"{len(self.values)} replicates are under ten times the paper's {replicates}")
+        self.centre = float(np.median(self.values[np.isfinite(self.values)]))
+
+    def mean(self) -> Value:
+        count, first, _ = self._sums
+        return _value(self.centre + first / count)
+
+    def sd(self) -> Value:
+        count, first, second = self._sums
+        return _value(np.sqrt((second - first**2 / count) / (count - 1)))
+
+    def rmse(self, truth: float) -> Value:
+        count, first, second = self._sums
+        shift = self.centre - truth
+        return _value(np.sqrt((second + 2 * shift * first) / count + shift**2))
+
+    def median(self) -> Value:
+        """Infinite values count."""
+        return _value(self._order_statistics[0])
+
+    def mad(self) -> Value:
+        """The median absolute deviation, unscaled."""
+        return _value(self._order_statistics[1])
+
+    @cached_property
+    def _sums(self) -> Floats:
+        """The number, sum and sum of squares of the finite values: first of all ours, then of each rerun."""
+        finite = np.isfinite(self.values)
+        centred = np.where(finite, self.values - self.centre, 0)
+        terms = np.array([finite, centred, centred**2])
+        # Replicates are independent, so drawing them a few at a time gives the same reruns at less cost.
+        length = math.gcd(self.replicates, max(self.replicates // _GROUPS, 1))
+        groups = terms[:, : len(finite) // length * length].reshape(3, -1, length).sum(axis=2)
+        picks = np.random.default_rng(self.seed).integers(
+            groups.shape[1], size=(_RESAMPLES, self.replicates // length)
+        )
+        return np.column_stack([terms.sum(axis=1), [group.take(picks).sum(axis=1) for group in groups]])
+
+    @cached_property
+    def _order_statistics(self) -> Floats:
+        """The median and MAD: first of all ours, then of each rerun."""
+        rng = np.random.default_rng(self.seed)
+        reruns = (rng.choice(self.values, (_AT_ONCE, self.replicates)) for _ in range(_RESAMPLES // _AT_ONCE))
+        return np.hstack([_median_and_mad(self.values[None]), *map(_median_and_mad, reruns)])
+
+
+def _median_and_mad(rows: Floats) -> Floats:
+    index, count = np.arange(len(rows)), np.count_nonzero(~np.isnan(rows), axis=1)
+
+    def median(values: Floats) -> Floats:
+        ordered = np.sort(values, axis=1)  # NaN sorts last
+        return (ordered[index, (count - 1) // 2] + ordered[index, count // 2]) / 2
+
+    with np.errstate(invalid="ignore"):
+        middle = median(rows)
+        return np.array([middle, np.where(np.isinf(middle), np.inf, median(np.abs(rows - middle[:, None])))])
+
+
+def _value(statistics: Floats) -> Value:
+    reruns, outside = np.sort(statistics[1:]), round((1 - SHARE) / 2 * _RESAMPLES)
+    return Value(float(statistics[0]), float(reruns[outside - 1]), float(reruns[-outside]))

@@ -1,0 +1,76 @@
+"""`crsim list`: what there is to choose from."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+
+from sim.cli.parser import Parser
+from sim.data.datasets import datasets
+from sim.errors import is_real, unknown
+from sim.estimators.options import spell
+from sim.estimators.registry import registered
+from sim.report.tables import Table
+from sim.study.plugins import load_plugins
+
+_KINDS = ("estimators", "scenarios", "studies", "datasets")
+
+
+def main(arguments: list[str]) -> None:
+    parser = Parser("list", "List what the other commands can name.")
+    parser.add_argument("kind", nargs="?", help=f"one of {', '.join(_KINDS)}; default: all")
+    parser.add_argument(
+        "--config-dir",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="also list your own scenarios and studies",
+    )
+    parser.add_argument(
+        "--plugin", action="append", default=[], metavar="FILE", help="also list your own estimators"
+    )
+    options = parser.parse_args(arguments)
+    if options.kind not in (None, *_KINDS):
+        raise unknown("kind of list", options.kind, _KINDS)
+    load_plugins(options.plugin)
+    tables: dict[str, Callable[[], Table]] = {
+        "estimators": _estimators,
+        "scenarios": lambda: _configs("scenario", options.config_dir),
+        "studies": lambda: _configs("study", options.config_dir),
+        "datasets": _datasets,
+    }
+    print("\n".join(tables[kind]().text() for kind in _KINDS if options.kind in (None, kind)), end="")
+
+
+def _estimators() -> Table:
+    rows = []
+    for name, estimator in registered().items():
+        options = " ".join(f"{key}={spell(option.default)}" for key, option in estimator.options.items())
+        purpose = (inspect.getdoc(estimator.function) or "").partition("\n")[0]
+        rows.append([name, options, purpose + " Needs occasions." * estimator.needs_occasions])
+    return Table(["estimator", "options", "description"], rows)
+
+
+def _configs(kind: str, folders: list[Path]) -> Table:
+    from sim.study.catalogue import Catalogue
+
+    catalogue, rows = Catalogue(folders), []
+    for name in sorted(catalogue.names(kind)):
+        config = catalogue.read(kind, name)
+        numbers = " ".join(f"{key}={spell(value)}" for key, value in config.items() if is_real(value))
+        rows.append([name, numbers, str(config.get("description", ""))])
+    return Table([kind, "defaults", "description"], rows)
+
+
+def _datasets() -> Table:
+    rows = [
+        [
+            name,
+            f"{data.frequencies.n[0]:.0f}",
+            str(data.frequencies.occasions or "-"),
+            str(data.true_size or "-"),
+            data.source,
+        ]
+        for name, data in datasets().items()
+    ]
+    return Table(["dataset", "n", "occasions", "true size", "source"], rows)

@@ -1,0 +1,68 @@
+"""`crsim run -m`: a Hydra multirun, with a folder under `out` for each job."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig
+
+from sim.cli.job import Job, print_run
+from sim.cli.overrides import Composer, settings_of
+from sim.errors import InputError
+from sim.scenarios.stream import digest
+from sim.study.design import slug
+from sim.study.manifest import FORMAT_VERSION, MANIFEST, SWEEP, read_manifest, to_json
+from sim.study.store import PRIVATE, locked, outdated_parts
+
+
+def run_sweep(composer: Composer) -> None:
+    """Check every job, then launch them all and print the sweep as one table."""
+    settings = {
+        _name(overrides, composer.swept): composer.compose(overrides) for overrides in composer.jobs()
+    }
+    jobs = {name: Job.of(each, composer.folders) for name, each in settings.items()}
+    first = next(iter(jobs.values()))
+    if len({job.design.config["out"] for job in jobs.values()}) > 1:
+        raise InputError(
+            "the jobs of a sweep share one `out`, under which each gets a folder; give it one value"
+        )
+    default = f"runs/sweep-{digest([job.design.key for job in jobs.values()]).hex()[:8]}"
+    out = Path(str(first.design.config["out"] or default)).expanduser()
+    _refuse_other_runs(out, list(jobs))
+    if first.dry_run:
+        for name, job in jobs.items():
+            job.print_forecast(out / name)
+        return
+    for name, job in jobs.items():
+        outdated_parts(out / name, job.design)
+    with locked(out.resolve()) as store:
+        store.write_text(SWEEP, to_json({"crsim_format": FORMAT_VERSION, "jobs": list(jobs)}))
+        task = partial(_run_job, out=store.out, swept=composer.swept, folders=composer.folders)
+        composer.launch(task, store.out / PRIVATE / "hydra")
+    print_run(out)
+
+
+def _run_job(config: DictConfig, out: Path, swept: Sequence[str], folders: Sequence[Path]) -> None:
+    hydra = HydraConfig.get()
+    settings = settings_of(config)
+    if hydra.runtime.choices["hydra/launcher"] != "basic" and settings["workers"] is None:
+        settings["workers"] = 1  # the launcher already spreads the jobs over the cores
+    Job.of(settings, folders).execute(out / _name(hydra.overrides.task, swept))
+
+
+def _name(overrides: Sequence[str], swept: Sequence[str]) -> str:
+    """A job's folder comes from its own values, not its number, so that a sweep can be extended."""
+    pairs = (override.lstrip("+").partition("=") for override in overrides)
+    values = sorted([key.removesuffix(".name"), value] for key, _, value in pairs if key in swept)
+    return f"{slug('-'.join(word for pair in values for word in pair) or 'job')}-{digest(values).hex()[:6]}"
+
+
+def _refuse_other_runs(out: Path, jobs: list[str]) -> None:
+    if (out / MANIFEST).exists():
+        raise InputError(f"{out} holds a single run; choose another `out` for the sweep")
+    for job in read_manifest(out / SWEEP)["jobs"] if (out / SWEEP).exists() else ():
+        if job not in jobs and (out / job / MANIFEST).exists():
+            raise InputError(
+                f"{out} holds the job {job}, which this sweep lacks; keep it, or choose another `out`"
+            )

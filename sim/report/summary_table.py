@@ -1,0 +1,50 @@
+"""A run's summary laid out for reading, each measure with its Monte Carlo error in brackets."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from sim.errors import unknown
+from sim.report.tables import Table, format_value
+
+_MAIN = ("replicates", "failed", "bias", "emp_se", "rmse", "median", "model_se", "coverage")
+_NAMES = ("run", "scenario", "size", "estimator")
+_CAPTION = "Monte Carlo standard errors are in brackets."
+
+
+def summary_table(summary: Any, measures: Sequence[str] | None = None) -> Table:
+    """Some columns of ``run.summary``, or of some of its rows, as a table to print or export."""
+    for measure in measures or ():
+        if measure not in summary:
+            raise unknown("measure", measure, summary.columns.drop(list(_NAMES), errors="ignore"))
+    return _table(summary, measures or _MAIN, _CAPTION)
+
+
+def comparison_table(comparison: Any) -> Table:
+    """The result of ``run.compare`` as a table to print or export."""
+    first, second, loss = comparison[["first", "second", "measure"]].iloc[0]
+    caption = (
+        f"{loss.upper()} of {first} (first) less that of {second} (second), where both are ok. {_CAPTION}"
+    )
+    return _table(comparison, ["replicates", "pairs", "first_value", "second_value", "difference"], caption)
+
+
+def with_error(value: float, error: float) -> str:
+    """A value and its error, both rounded to the error's second significant digit."""
+    if not (math.isfinite(value) and 0 < error < 1e9):
+        return format_value(value) + (
+            f" ({format_value(error, 2)})" if error >= 0 and math.isfinite(value) else ""
+        )
+    decimals = min(max(1 - math.floor(math.log10(error)), 0), 8)
+    return f"{value:.{decimals}f} ({error:.{decimals}f})"
+
+
+def _table(frame: Any, measures: Sequence[str], caption: str) -> Table:
+    header = [*(name for name in _NAMES if name in frame), *measures]
+    columns = [
+        map(with_error, frame[name], frame[f"{name}_mcse"])
+        if f"{name}_mcse" in frame
+        else map(format_value, frame[name])
+        for name in header
+    ]
+    return Table(header, [list(row) for row in zip(*columns, strict=True)], caption)

@@ -1,0 +1,212 @@
+"""A study's settings, checked and expanded into cells before any work starts."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from sim.errors import InputError, number, unknown, whole
+from sim.estimators.registry import Estimator, registered, resolve
+from sim.scenarios.scenario import MAX_CELLS, MAX_SEED, MAX_SIZE, Scenario
+from sim.scenarios.stream import digest
+from sim.source import source_digest
+from sim.study.catalogue import Catalogue, plain
+from sim.study.fingerprint import fingerprint
+from sim.study.plugins import load_plugins
+from sim.study.summary import MEASURES
+
+MAX_REPLICATES = 10**8  # a cell's summary holds about 60 bytes a replicate in one worker's memory
+
+# The command line overrides a study's entry for a scenario, which overrides the study, which overrides these.
+DEFAULTS: dict[str, Any] = {
+    "scenario": None,
+    "size": 1000,
+    "estimators": ["chao", "turing", "mle_geometric", "chao_geometric"],
+    "replicates": 1000,
+    "seed": 1,
+    "plugins": [],
+    "target_mcse": None,
+    "target_measure": "relative_bias",
+    "max_replicates": 1_000_000,
+    "out": None,
+}
+_PER_ENTRY = ("size", "estimators", "replicates")
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """An estimator in a study. `key` names its files, and changes with its code and its options."""
+
+    estimator: Estimator
+    key: str
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Cell:
+    """A scenario at one population size. `key` names its folder."""
+
+    scenario: Scenario
+    size: int
+    methods: tuple[Method, ...]
+    replicates: int
+    key: str
+
+
+@dataclass(frozen=True)
+class Target:
+    """Run each cell until the Monte Carlo error of `measure` is at most `mcse`, up to `cap` replicates."""
+
+    measure: str
+    mcse: float
+    cap: int
+
+
+@dataclass(frozen=True)
+class Design:
+    """Everything that decides a study's numbers. `config` holds the settings that it was made from."""
+
+    name: str
+    cells: Sequence[Cell]
+    seed: int
+    target: Target | None
+    config: Mapping[str, Any]
+
+    @property
+    def key(self) -> str:
+        """A short name for exactly this design."""
+        cells = [
+            [cell.key, cell.replicates, [m.estimator.label for m in cell.methods]] for cell in self.cells
+        ]
+        return digest([cells, repr(self.target)]).hex()[:8]
+
+
+def make_design(settings: Mapping[str, Any], folders: Sequence[Path] = ()) -> Design:
+    """The design for `study` and the keys of `DEFAULTS`. A setting of None is not given."""
+    given = {key: value for key, value in plain(settings).items() if value is not None}
+    name, study, catalogue = _read_study(given.pop("study", None), Catalogue(folders))
+    for key in (given.keys() | study.keys()) - DEFAULTS.keys():
+        raise unknown("key", key, [*DEFAULTS, "scenarios", "description"])
+    config = DEFAULTS | study | given
+    config["plugins"] = [
+        str(path) for source in (study, given) for path in _listed(source.get("plugins", []))
+    ]
+    if not config["scenario"]:
+        raise InputError("give a scenario or a study, as in scenario=geometric; `crsim list` names them")
+    seed = whole("seed", config["seed"], 0, MAX_SEED)
+    methods = _Methods(load_plugins(config["plugins"]))
+    cells: list[Cell] = []
+    for entry in _listed(config["scenario"]):
+        own = {key: entry[key] for key in _PER_ENTRY if isinstance(entry, dict) and key in entry}
+        if own:
+            entry = {key: value for key, value in entry.items() if key not in own}
+        cells += _cells(
+            catalogue.scenarios(entry), config | own | given, methods, seed, MAX_CELLS - len(cells)
+        )
+    for (label, size), times in Counter((cell.scenario.label, cell.size) for cell in cells).most_common(1):
+        if times > 1:
+            raise InputError(
+                f"the study has {label} at size {size} twice; remove one, or give each its own name"
+            )
+    if not cells:
+        raise InputError("the study has no scenario")
+    name = name or cells[0].scenario.label.partition(":")[0]
+    return Design(slug(name), cells, seed, _target(config, cells), config)
+
+
+def slug(text: str) -> str:
+    """Text cut down to what any file system takes."""
+    return re.sub(r"[^A-Za-z0-9_.]+", "-", text)[:60].strip("-._") or "x"
+
+
+def _read_study(name: Any, catalogue: Catalogue) -> tuple[str, dict[str, Any], Catalogue]:
+    """A study's name and settings, and the catalogue that also looks beside its file."""
+    if name is None:
+        return "", {}, catalogue
+    path, study = catalogue.path("study", str(name)), catalogue.read("study", str(name))
+    study = {key: value for key, value in study.items() if value is not None and key != "description"}
+    if "scenarios" in study:
+        study["scenario"] = [*_listed(study.get("scenario", [])), *_listed(study.pop("scenarios"))]
+    homes = [path.parent, *([path.parent.parent] if path.parent.name == "study" else [])]
+    study["plugins"] = [
+        next((home / str(file) for home in homes if (home / str(file)).is_file()), file)
+        for file in _listed(study.get("plugins", []))
+    ]
+    return path.stem, study, Catalogue([*homes, *catalogue.folders])
+
+
+def _cells(
+    scenarios: list[Scenario], config: dict[str, Any], methods: _Methods, seed: int, room: int
+) -> list[Cell]:
+    sizes = [whole("size", size, 1, MAX_SIZE) for size in _listed(config["size"])]
+    replicates = whole("replicates", config["replicates"], 1, MAX_REPLICATES)
+    if not sizes:
+        raise InputError("size is an empty list; give at least one population size")
+    if len(scenarios) * len(sizes) > room:
+        raise InputError(f"the study has more than {MAX_CELLS:,} cells, which is the limit; split it")
+    chosen = lru_cache(lambda occasions: methods.choose(config["estimators"], occasions))
+    cells = []
+    for scenario in scenarios:
+        for method in (cell_methods := chosen(bool(scenario.occasions))):
+            if method.estimator.needs_occasions and not scenario.occasions:
+                raise InputError(
+                    f"{method.estimator.name} needs a fixed number of occasions, and {scenario.label} has none; "
+                    "use a binomial scenario such as pledger/a1, or another estimator"
+                )
+        scenario.check(max(sizes))
+        for size in sizes:
+            identity = digest([seed, scenario.label, scenario.content(), scenario.version, size]).hex()[:12]
+            cells.append(
+                Cell(scenario, size, cell_methods, replicates, f"{slug(scenario.label)}-{size}-{identity}")
+            )
+    return cells
+
+
+class _Methods:
+    """Makes one `Method` for each label in a study."""
+
+    def __init__(self, plugins: list[str]) -> None:
+        self.plugins = plugins
+        self.made: dict[str, Method] = {}
+
+    def choose(self, specs: Any, occasions: bool) -> tuple[Method, ...]:
+        """The methods for a list of estimators, in which `all` is every built-in and plug-in that applies."""
+        chosen: dict[str, Method] = {}
+        for spec in _listed(specs):
+            for estimator in self._applicable(occasions) if spec == "all" else [resolve(spec)]:
+                chosen[estimator.label] = self._method(estimator)
+        if not chosen:
+            raise InputError("estimators is an empty list; name at least one, or `all`")
+        return tuple(chosen.values())
+
+    def _applicable(self, occasions: bool) -> list[Estimator]:
+        known = [e for name, e in registered().items() if e.builtin or name in self.plugins]
+        return [estimator for estimator in known if occasions or not estimator.needs_occasions]
+
+    def _method(self, estimator: Estimator) -> Method:
+        if estimator.label not in self.made:
+            code = [fingerprint(estimator.function), estimator.batch]
+            if estimator.setting("interval") == "bootstrap":
+                code.append(source_digest("sim.study.bootstrap"))
+            key = f"{slug(estimator.name)}-{digest([estimator.label, code]).hex()[:12]}"
+            self.made[estimator.label] = Method(estimator, key)
+        if self.made[estimator.label].estimator.function is not estimator.function:
+            raise InputError(f"two different estimators are called {estimator.name!r}; rename one")
+        return self.made[estimator.label]
+
+
+def _target(config: dict[str, Any], cells: list[Cell]) -> Target | None:
+    if config["target_measure"] not in MEASURES:
+        raise unknown("target_measure", config["target_measure"], MEASURES)
+    if config["target_mcse"] is None:
+        return None
+    cap = whole("max_replicates", config["max_replicates"], max(c.replicates for c in cells), MAX_REPLICATES)
+    return Target(config["target_measure"], number("target_mcse", config["target_mcse"], 0, ends="()"), cap)
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]

@@ -1,0 +1,156 @@
+"""Runs a design: cuts it into tasks, hands them to an executor, and collects the cells' summaries."""
+
+import logging
+import math
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from sim.frequencies import Floats
+from sim.scenarios.stream import BLOCK
+from sim.spreadsheet import write_csv
+from sim.study.design import Cell, Design, Method, Target
+from sim.study.executors import Executor, Runner
+from sim.study.parts import list_parts
+from sim.study.progress import Progress
+from sim.study.run import summary_frame
+from sim.study.store import REPLICATES, SUMMARY, SUMMARY_CSV, Store, open_store
+from sim.study.summary import COLUMNS
+from sim.study.tasks import Outcome, Step, Task, compute, part_length, seconds_per_replicate
+
+log = logging.getLogger(__name__)
+
+_TASK_SECONDS = 0.2
+_FILE_SECONDS = 0.002
+_LEAST_PLUGIN_TASKS = 32
+
+
+def execute(design: Design, out: Path, executor: Executor, progress: bool) -> None:
+    """Compute whatever `out` lacks of a design, and write its summary."""
+    try:
+        with open_store(out.resolve(), design) as store:
+            if executor.parallel:
+                _compile(design)
+            with executor.start(store.out) as run, Progress(design.name, shown=progress) as bar:
+                values = _Driver(design, store, run, bar).finish()
+            _write_summary(design, store, values)
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(
+            f"Finished blocks are kept in {out}; run the same command to go on."
+        ) from None
+
+
+class _Driver:
+    """Takes the cells through rounds. Without a target precision there is only one."""
+
+    def __init__(self, design: Design, store: Store, run: Runner, bar: Progress) -> None:
+        self.design, self.store, self.run, self.bar = design, store, run, bar
+        self.done = [0] * len(design.cells)
+
+    def finish(self) -> Floats:
+        """The summary's numbers: a row for each cell and method."""
+        cells, target = self.design.cells, self.design.target
+        rows = np.cumsum([0, *(len(cell.methods) for cell in cells)])
+        values = np.empty((rows[-1], len(COLUMNS)))
+        stops = {number: self._first_stop(cell) for number, cell in enumerate(cells)}
+        while stops:
+            more = {}
+            for number, summary in self._round(stops):
+                values[rows[number] : rows[number + 1]] = summary
+                if target and stops[number] < target.cap and (_errors(target, summary) > target.mcse).any():
+                    more[number] = _next_stop(stops[number], target)
+            stops = more
+        return values
+
+    def _round(self, stops: dict[int, int]) -> Iterator[tuple[int, Floats]]:
+        """Long cells are first computed part by part, in parallel. A short one is computed with its summary."""
+        self.bar.extend(sum(stop - self.done[number] for number, stop in stops.items()))
+        for number, replicates, _ in self._outcomes(self._parts(stops)):
+            self.bar.advance(replicates)
+            self.done[number] += replicates
+        whole = (
+            Step(number, self.design.cells[number], 0, stop, last=True) for number, stop in stops.items()
+        )
+        for number, replicates, summary in self._outcomes(whole):
+            self.bar.advance(replicates - self.done[number])
+            self.done[number] = replicates
+            assert summary is not None
+            yield number, summary
+
+    def _parts(self, stops: dict[int, int]) -> Iterator[Step]:
+        starts, total = list(self.done), sum(stops.values())
+        for number, stop in stops.items():
+            cell = self.design.cells[number]
+            length = part_length(cell)
+            if cell.scenario.version or not all(method.estimator.builtin for method in cell.methods):
+                # Users' code may be far slower than guessed, so every worker should get a share.
+                length = min(length, math.ceil(total / _LEAST_PLUGIN_TASKS / BLOCK) * BLOCK)
+            if stop - starts[number] > length:
+                for start in range(starts[number], stop, length):
+                    yield Step(number, cell, start, min(start + length, stop), last=False)
+
+    def _outcomes(self, steps: Iterable[Step]) -> Iterator[Outcome]:
+        for outcomes in self.run(self._tasks(steps)):
+            yield from outcomes
+
+    def _tasks(self, steps: Iterable[Step]) -> Iterator[Task]:
+        """Quick cells travel together, so that scheduling does not outweigh them."""
+        bundle, seconds = [], 0.0
+        for step in steps:
+            bundle.append(step)
+            seconds += (step.stop - step.start) * seconds_per_replicate(step.cell)
+            seconds += _FILE_SECONDS * len(step.cell.methods)
+            if seconds >= _TASK_SECONDS or not step.last:
+                yield Task(self.store, self.design.seed, bundle)
+                bundle, seconds = [], 0.0
+        if bundle:
+            yield Task(self.store, self.design.seed, bundle)
+
+    def _first_stop(self, cell: Cell) -> int:
+        """With a target, a resumed cell rejoins its fixed series of stops, and so ends where it would have."""
+        stop, target = cell.replicates, self.design.target
+        if target:
+            stored = max(
+                (part.stop for part in list_parts(self.store.out / REPLICATES / cell.key)), default=0
+            )
+            while stop < min(stored, target.cap):
+                stop = _next_stop(stop, target)
+        return stop
+
+
+def _next_stop(stop: int, target: Target) -> int:
+    return min(math.ceil(1.5 * stop / BLOCK) * BLOCK, target.cap)
+
+
+def _errors(target: Target, values: Floats) -> Floats:
+    return values[:, COLUMNS.index(f"{target.measure}_mcse")]
+
+
+def _compile(design: Design) -> None:
+    """Fill the cache of machine code here, once, so that many workers do not all compile the same kernels."""
+    seen: set[Method] = set()
+    for cell in design.cells:
+        if not cell.scenario.version and not seen.issuperset(cell.methods):
+            compute(
+                cell, [m for m in cell.methods if m.estimator.builtin and m not in seen], design.seed, 0, 2
+            )
+            seen.update(cell.methods)
+
+
+def _write_summary(design: Design, store: Store, values: Floats) -> None:
+    rows = [
+        (c.scenario.label, c.size, m.estimator.label, c.scenario.parameters)
+        for c in design.cells
+        for m in c.methods
+    ]
+    frame = summary_frame(rows, values)
+    if target := design.target:
+        frame["target_met"] = _errors(target, values) <= target.mcse
+        if missed := int((~frame["target_met"]).sum()):
+            log.warning(
+                "%d of %d rows miss the target precision, at the cap of %d replicates or for want of a value; "
+                "see the column target_met.", missed, len(frame), target.cap,
+            )  # fmt: skip
+    store.write(store.out / SUMMARY_CSV, lambda draft: write_csv(frame, draft))
+    store.write(store.out / SUMMARY, lambda draft: frame.to_parquet(draft, index=False))

@@ -1,0 +1,77 @@
+"""A dry run: what a design would cost, judged from a short pilot of a few of its cells. Nothing is stored."""
+
+import io
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sim.study.design import Cell, Design, Method
+from sim.study.parts import gaps, list_parts, write_part
+from sim.study.store import REPLICATES, outdated_parts
+from sim.study.tasks import compute, part_length
+
+_PILOT_CELLS = 8
+_PILOT_SECONDS = 0.02
+_LONGEST_PILOT = 50_000
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The work that is still to do. A row is one estimator on one replicate."""
+
+    replicates: int
+    rows: int
+    files: int
+    seconds: float  # on one core
+    size: float  # in bytes
+
+
+def forecast(design: Design, out: Path) -> list[Forecast]:
+    """The cost at the stated replicates and, with a target precision, also at the cap."""
+    outdated_parts(out, design)  # refuses what a real run would refuse
+    groups: dict[tuple[Method, ...], list[Cell]] = {}
+    for cell in design.cells:
+        groups.setdefault(cell.methods, []).append(cell)
+    rates = {}
+    for methods, cells in groups.items():
+        picks = np.unique(np.linspace(0, len(cells) - 1, max(_PILOT_CELLS // len(groups), 2)).round()).astype(
+            int
+        )
+        rates[methods] = np.mean([_pilot(cells[i], design.seed) for i in picks], axis=0)
+    forecasts = []
+    for cap in [None, *([design.target.cap] if design.target else [])]:
+        total = np.zeros(5)
+        for cell in design.cells:
+            stop, folder = cap or cell.replicates, out / REPLICATES / cell.key
+            missing = np.array(
+                [sum(b - a for a, b in gaps(list_parts(folder, m.key), 0, stop)) for m in cell.methods]
+            )
+            files = np.ceil(missing / part_length(cell)).sum()
+            per_file, per_row = rates[cell.methods]
+            total += [missing.max(), missing.sum(), files, *(files * per_file + missing.sum() * per_row)]
+        forecasts.append(Forecast(int(total[0]), int(total[1]), int(total[2]), total[3], total[4]))
+    return forecasts
+
+
+def _pilot(cell: Cell, seed: int) -> list[tuple[float, float]]:
+    """Seconds and bytes for each file, and for each row in it."""
+    _measure(cell, seed, 1)  # compiles
+    fixed, replicates = _measure(cell, seed, 1), 8
+    while (cost := _measure(cell, seed, replicates))[0] - fixed[
+        0
+    ] < _PILOT_SECONDS and replicates < _LONGEST_PILOT:
+        replicates *= 4
+    each = np.maximum(np.subtract(cost, fixed), 0) / (replicates - 1)
+    # Reading a file back and summarising it costs about as much again as making an empty one.
+    return [(2 * fixed[0], fixed[1]), (each[0], each[1])]
+
+
+def _measure(cell: Cell, seed: int, replicates: int) -> tuple[float, float]:
+    """Seconds and bytes for one estimator's part, on average."""
+    start, size = time.perf_counter(), 0
+    for method, batches in zip(cell.methods, compute(cell, cell.methods, seed, 0, replicates), strict=True):
+        write_part(sink := io.BytesIO(), cell.scenario.label, cell.size, method.estimator.label, 0, batches)
+        size += len(sink.getvalue())
+    return (time.perf_counter() - start) / len(cell.methods), size / len(cell.methods)

@@ -1,0 +1,225 @@
+"""A stored run, or a sweep of runs, opened for reading."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from sim.errors import InputError, RunError, is_real, unknown, whole
+from sim.frequencies import Floats, Frequencies
+from sim.scenarios.laws import decode
+from sim.scenarios.scenario import Scenario
+from sim.scenarios.stream import STREAM_VERSION
+from sim.study.comparison import paired_difference
+from sim.study.manifest import MANIFEST, SWEEP, Manifest, read_manifest
+from sim.study.parts import SCHEMA, Part, list_parts, read_part, read_replicates
+from sim.study.store import REPLICATES, SUMMARY
+from sim.study.summary import COLUMNS, COUNTS, summarise
+
+log = logging.getLogger(__name__)
+KEYS = ("scenario", "size", "estimator")
+
+
+class StoredCell(NamedTuple):
+    """A cell as a manifest describes it. `run` is the job's name in a sweep, and otherwise empty."""
+
+    run: str
+    manifest: Manifest
+    entry: Mapping[str, Any]
+    folder: Path
+
+    @property
+    def estimators(self) -> Mapping[str, str]:
+        return self.manifest["estimator_sets"][self.entry["estimator_set"]]
+
+    @property
+    def names(self) -> dict[str, Any]:
+        return ({"run": self.run} if self.run else {}) | {
+            key: self.entry[key] for key in ("scenario", "size")
+        }
+
+    def parts(self, estimator: str) -> list[Part]:
+        return list_parts(self.folder, self.estimators[estimator])
+
+
+class Run:
+    """The results in a folder. In a sweep, every table has a column `run` with the job's name."""
+
+    def __init__(self, out: Path, manifests: Mapping[str, Manifest]) -> None:
+        self.out = out
+        self.manifests = manifests  # by job; a single run has the one key ""
+        self._scenarios: dict[str, Scenario] = {}  # those that `simulate` was given, functions included
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row for each scenario, size and estimator."""
+        if "" in self.manifests:
+            return self._summary("")
+        frames = [self._summary(job).assign(run=job, seed=m["seed"]) for job, m in self.manifests.items()]
+        frame = pd.concat(frames, ignore_index=True)
+        return frame[["run", "seed", *frame.columns.drop(["run", "seed"])]]
+
+    @property
+    def replicates(self) -> pd.DataFrame:
+        """Every replicate's row for every estimator. For a large run, take some with `select`."""
+        return self.select()
+
+    def select(
+        self,
+        scenario: Any = None,
+        size: int | None = None,
+        estimator: str | None = None,
+        run: str | None = None,
+    ) -> pd.DataFrame:
+        """The replicates' rows for one scenario, size or estimator. Only their files are read."""
+        cells = self._find(scenario, size, run)
+        if estimator is not None:
+            self._require(estimator, cells)
+        tables = []
+        for cell in cells:
+            for label in cell.estimators:
+                for part in self._whole(cell, label) if estimator in (None, label) else ():
+                    table = read_part(part)
+                    if cell.run:
+                        table = table.add_column(
+                            0, "run", pa.repeat(cell.run, len(table)).dictionary_encode()
+                        )
+                    tables.append(table)
+        return pa.concat_tables(tables or [SCHEMA.empty_table()]).to_pandas()
+
+    def compare(self, first: str, second: str, measure: str = "mse") -> pd.DataFrame:
+        """In each cell, `first`'s MSE or mean absolute error ("mae") less `second`'s, on the same replicates.
+
+        A negative `difference` favours `first`. Only replicates on which both are `ok` count: see `pairs`.
+        """
+        cells = self._find(None, None, None)
+        self._require(first, cells)
+        self._require(second, cells)
+        rows = []
+        for cell in cells:
+            if first in cell.estimators and second in cell.estimators:
+                if not self._finished(cell.run):
+                    raise InputError(f"{self.out / cell.run} is unfinished; run its command again first")
+                a, b = (read_replicates(self._whole(cell, label)) for label in (first, second))
+                names = {**cell.names, "first": first, "second": second, "measure": measure}
+                rows.append(names | paired_difference(a, b, cell.entry["size"], measure))
+        if not rows:
+            raise InputError(f"no cell has both {first} and {second}")
+        return pd.DataFrame(rows)
+
+    def replay(
+        self, replicate: int, scenario: Any = None, size: int | None = None, run: str | None = None
+    ) -> Frequencies:
+        """The frequency table of a replicate, counted from 0. Name as much of its cell as tells it apart."""
+        cell, *others = self._find(scenario, size, run)
+        if others:
+            choices = "; ".join(" ".join(map(str, c.names.values())) for c in [cell, *others][:6])
+            raise InputError(f"{len(others) + 1} cells fit; name the scenario, size or run of one: {choices}")
+        held = max((part.stop for part in list_parts(cell.folder)), default=0)
+        replicate = whole("replicate", replicate, 0, max(held, cell.entry["replicates"]) - 1)
+        if cell.manifest["stream_version"] != STREAM_VERSION:
+            raise InputError(
+                f"this run used another random stream; replay it with crsim {cell.manifest['versions']['crsim']}"
+            )
+        label, law = cell.entry["scenario"], cell.entry["law"]
+        model = scenario if isinstance(scenario, Scenario) else self._scenarios.get(label)
+        if model is None and law[0] == "function":
+            raise InputError(
+                f"{label} was drawn by a Python function; from Python, pass it as sim.scenario(function, ...)"
+            )
+        if model is not None and model.content() != law:
+            raise InputError(f"the stored {label} is defined differently from the scenario given")
+        model = model or Scenario(label, cell.entry["parameters"], decode(law))
+        return next(model.batches(cell.entry["size"], cell.manifest["seed"], replicate, replicate + 1))
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.out)!r}, {sum(len(m['cells']) for m in self.manifests.values())} cells)"
+
+    def _cells(self) -> Iterator[StoredCell]:
+        for job, manifest in self.manifests.items():
+            for entry in manifest["cells"]:
+                yield StoredCell(job, manifest, entry, self.out / job / REPLICATES / entry["folder"])
+
+    def _find(self, scenario: Any, size: int | None, run: str | None) -> list[StoredCell]:
+        """The cells that fit. A scenario is given by its label, or by its name for all its variants."""
+        cells = list(self._cells())
+        for key, wanted in [("run", run), ("scenario", getattr(scenario, "label", scenario)), ("size", size)]:
+            if wanted is not None:
+                names = [str(cell.names.get(key)) for cell in cells]
+                names = names if str(wanted) in names else [name.partition(":")[0] for name in names]
+                if str(wanted) not in names:
+                    raise unknown(key, wanted, {str(cell.names.get(key, "")) for cell in cells} - {""})
+                cells = [cell for cell, name in zip(cells, names, strict=True) if name == str(wanted)]
+        return cells
+
+    def _require(self, estimator: str, cells: Sequence[StoredCell]) -> None:
+        if not any(estimator in cell.estimators for cell in cells):
+            raise unknown("estimator", estimator, {label for cell in cells for label in cell.estimators})
+
+    def _finished(self, job: str) -> bool:
+        return (self.out / job / SUMMARY).is_file()
+
+    def _whole(self, cell: StoredCell, estimator: str) -> list[Part]:
+        """An estimator's parts in a cell. In a finished run they must hold each replicate once."""
+        parts = cell.parts(estimator)
+        ends = [0, *(part.stop for part in parts)]
+        if self._finished(cell.run) and (
+            [part.start for part in parts] != ends[:-1] or ends[-1] < cell.entry["replicates"]
+        ):
+            raise RunError(f"{cell.folder} lacks replicates of {estimator}; run the study's command again")
+        return parts
+
+    def _summary(self, job: str) -> pd.DataFrame:
+        if self._finished(job):
+            try:
+                return pd.read_parquet(self.out / job / SUMMARY)
+            except (pa.ArrowException, OSError) as error:
+                raise RunError(
+                    f"{self.out / job / SUMMARY} is damaged; run the study's command again"
+                ) from error
+        log.warning("%s is unfinished, so this covers only the replicates stored so far.", self.out / job)
+        pairs = [(cell, label) for cell in self._cells() if cell.run == job for label in cell.estimators]
+        rows = [(c.entry["scenario"], c.entry["size"], label, c.entry["parameters"]) for c, label in pairs]
+        values = [summarise(read_replicates(c.parts(label)), c.entry["size"]) for c, label in pairs]
+        return summary_frame(rows, np.array(values))
+
+
+def load(out: str | Path) -> Run:
+    """Open a stored run, or a sweep as one table. No code from the folder is run."""
+    out = Path(out).expanduser().resolve()
+    if (out / MANIFEST).is_file():
+        return Run(out, {"": read_manifest(out / MANIFEST)})
+    jobs = sorted(path.parent.name for path in out.glob(f"*/{MANIFEST}"))
+    if (out / SWEEP).is_file():
+        planned = read_manifest(out / SWEEP)["jobs"]
+        jobs = [job for job in planned if job in jobs]
+        if len(jobs) < len(planned):
+            log.warning("%d of the sweep's %d jobs have not started.", len(planned) - len(jobs), len(planned))
+    if not jobs:
+        raise InputError(f"{out} holds no run: it has no {MANIFEST}. Give the `out` of `crsim run`")
+    return Run(out, {job: read_manifest(out / job / MANIFEST) for job in jobs})
+
+
+def summary_frame(rows: Sequence[tuple[str, int, str, Mapping[str, Any]]], values: Floats) -> pd.DataFrame:
+    """The summary for rows of (scenario, size, estimator, parameters) and their values of `COLUMNS`.
+
+    A parameter with a column's name, such as the negative binomial's `mean`, gets the prefix `scenario_`.
+    """
+    columns: dict[str, Any] = {key: [row[i] for row in rows] for i, key in enumerate(KEYS)}
+    for name in dict.fromkeys(name for row in rows for name in row[3]):
+        given = [row[3].get(name) for row in rows]
+        numeric = all(value is None or is_real(value) for value in given)
+        taken = name in (*KEYS, *COLUMNS, "run", "seed", "target_met")
+        columns[f"scenario_{name}" if taken else name] = (
+            given if numeric else [v if v is None else str(v) for v in given]
+        )
+    for name, column in zip(COLUMNS, values.T, strict=True):
+        columns[name] = column.astype(np.int64) if name in COUNTS else column
+    return pd.DataFrame(columns)

@@ -1,0 +1,136 @@
+"""What a worker does: compute the parts that are missing, and summarise a cell."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sim.estimators.result import Estimates
+from sim.frequencies import Floats
+from sim.scenarios.stream import BLOCK
+from sim.study.bootstrap import evaluate
+from sim.study.design import Cell, Method
+from sim.study.limits import large_n_limit
+from sim.study.parts import DamagedPartError, Part, gaps, list_parts, read_replicates, write_part
+from sim.study.store import REPLICATES, Store
+from sim.study.summary import Replicates, summarise
+
+log = logging.getLogger(__name__)
+
+_PART_SECONDS = 2.0
+_LONGEST_PART = 200_000
+_MOST_ROWS = 2_000_000  # of all estimators together, which a worker holds until it writes them
+
+
+class Step(NamedTuple):
+    """Make sure that replicates `start` to `stop` of a cell are stored; if `last`, summarise them."""
+
+    number: int  # the cell's place in the design
+    cell: Cell
+    start: int
+    stop: int
+    last: bool
+
+
+class Outcome(NamedTuple):
+    """What the driver hears of a step."""
+
+    number: int
+    replicates: int
+    summary: Floats | None  # a row for each of the cell's methods
+
+
+@dataclass(frozen=True)
+class Task:
+    """Steps that travel to a worker together."""
+
+    store: Store
+    seed: int
+    steps: Sequence[Step]
+
+    def __call__(self) -> list[Outcome]:
+        return [self._take(step) for step in self.steps]
+
+    def _take(self, step: Step) -> Outcome:
+        self._fill(step.cell, step.start, step.stop)
+        summary = (
+            np.array([self._summarise(step, method) for method in step.cell.methods]) if step.last else None
+        )
+        return Outcome(step.number, step.stop - step.start, summary)
+
+    def _summarise(self, step: Step, method: Method) -> Floats:
+        limit = large_n_limit(step.cell.scenario, method.estimator)
+        return summarise(self._read(step.cell, method, step.stop), step.cell.size, limit)
+
+    def _read(self, cell: Cell, method: Method, stop: int) -> Replicates:
+        """Each of a method's first `stop` replicates once. A damaged or overlapping part is made anew."""
+        mended = set()
+        while True:
+            parts = list_parts(self._folder(cell), method.key)
+            try:
+                for before, part in pairwise(parts):
+                    if part.start < before.stop:
+                        raise DamagedPartError(part)
+                return read_replicates(parts)
+            except DamagedPartError as error:
+                if error.part in mended:
+                    raise
+                mended.add(error.part)
+                log.info("%s was damaged, and is recomputed.", error.part.path)
+                error.part.path.unlink()
+                self._fill(cell, 0, stop)
+
+    def _fill(self, cell: Cell, start: int, stop: int) -> None:
+        stored = list_parts(self._folder(cell))
+        missing = {
+            m: gaps([part for part in stored if part.method == m.key], start, stop) for m in cell.methods
+        }
+        ends = sorted({end for ranges in missing.values() for gap in ranges for end in gap})
+        length = part_length(cell)
+        for low, high in pairwise(ends):
+            methods = [m for m in cell.methods if any(a <= low and high <= b for a, b in missing[m])]
+            for first in range(low, high, length) if methods else ():
+                self._store(cell, methods, first, min(first + length, high))
+
+    def _store(self, cell: Cell, methods: list[Method], start: int, stop: int) -> None:
+        for method, batches in zip(methods, compute(cell, methods, self.seed, start, stop), strict=True):
+            labels = {"scenario": cell.scenario.label, "size": cell.size, "estimator": method.estimator.label}
+            path = Part(method.key, start, stop, self._folder(cell)).path
+            self.store.write(path, partial(write_part, **labels, start=start, batches=batches))  # type: ignore[arg-type]
+
+    def _folder(self, cell: Cell) -> Path:
+        return self.store.out / REPLICATES / cell.key
+
+
+def compute(cell: Cell, methods: Iterable[Method], seed: int, start: int, stop: int) -> list[list[Estimates]]:
+    """Each method's estimates, batch by batch. All of them see the same tables."""
+    rows: dict[Method, list[Estimates]] = {method: [] for method in methods}
+    key = [seed, cell.scenario.content(), cell.size]
+    for f in cell.scenario.batches(cell.size, seed, start, stop):
+        for method, batches in rows.items():
+            batches.append(evaluate(method.estimator, f, key, start))
+        start += len(f)
+    return list(rows.values())
+
+
+def seconds_per_replicate(cell: Cell) -> float:
+    """A rough guess from the estimators' declared costs. It shapes tasks and files, never numbers."""
+    microseconds = 0.5
+    for method in cell.methods:
+        estimator = method.estimator
+        interval = estimator.setting("interval")
+        if interval == "bootstrap":
+            microseconds += 200 + estimator.setting("resamples") * (estimator.cost + 0.1)
+        microseconds += estimator.cost * (50 if interval == "profile" else 1) + 0.2
+    return microseconds / 1e6
+
+
+def part_length(cell: Cell) -> int:
+    """Whole blocks that take a second or two, so that an interruption loses little."""
+    length = min(_PART_SECONDS / seconds_per_replicate(cell), _LONGEST_PART, _MOST_ROWS / len(cell.methods))
+    return max(int(length) // BLOCK, 1) * BLOCK

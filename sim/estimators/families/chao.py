@@ -77,7 +77,7 @@ def chao_one_inflated(f: Frequencies) -> Result:
     """Chao's lower bound without the singletons, for data that may have too many of them.
 
     Formula: N = n + 2 f2³/(9 f3²).
-    Assumes: counts are a Poisson mixture, but some units that were seen are recorded as seen once.
+    Assumes: counts are a Poisson mixture, but for an extra group of units that are all seen exactly once.
     Undefined: when f3 = 0.
     Source: Böhning, Kaskasamkul and van der Heijden (2019).
     """

@@ -116,15 +116,16 @@ class Regression:
         from sim.estimators.compiled import regression
 
         codes = regression.MODELS[model], regression.WEIGHTS[weights]
-        arguments = f.head, f.tail, top, float(pad), stop, *codes, float(f.occasions or 0)
-        intercept, slope, variance, residual, points = regression.fit(*arguments)
-        return cls(intercept, slope, variance, residual, points, weights, notes, arguments)
+        arguments = top, float(pad), stop, *codes, float(f.occasions or 0)
+        lines = regression.fit(f.head, f.tail, *arguments)
+        intercept, slope, variance, _, _, residual, points = lines
+        return cls(intercept, slope, variance, residual, points, weights, notes, (*arguments, lines))
 
     def derivatives(self, f: Frequencies, by_intercept: Floats, by_slope: Floats) -> Floats:
         """The chain rule: a function's derivative in each frequency of ``f.exact_classes``."""
-        from sim.estimators.compiled import regression
+        from sim.estimators.compiled.regression_derivatives import derivatives
 
-        return regression.derivatives(*self._arguments, f.exact_classes, by_intercept, by_slope)
+        return derivatives(f.exact_classes, *self._arguments, by_intercept, by_slope)
 
 
 def regress(f: Frequencies, model: str, weights: Weights, cutoff: int | None, zeros: Zeros) -> Regression:

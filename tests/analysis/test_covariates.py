@@ -1,0 +1,115 @@
+"""Fits with covariates against singleRcapture 1.1.0, and against fits without covariates."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sim
+from sim.analysis.covariates import fit_covariates
+from sim.estimators.registry import resolve
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+CASES = pd.read_csv(FIXTURES / "cases.csv")
+ESTIMATORS = ["zelterman", "chao", "mle_poisson", "mle_geometric"]
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_agrees_with_singlercapture(estimator):
+    """The fixture has seven digits or more."""
+    expected = pd.read_csv(FIXTURES / "cases_expected.csv").query("estimator == @estimator")
+    fit = fit_covariates(CASES, "count", "sex + age + region", estimator)
+    assert list(fit.coefficients.term) == [
+        "Intercept",
+        "sex[T.male]",
+        "age",
+        "region[T.north]",
+        "region[T.south]",
+    ]
+    assert [fit.estimate, *fit.coefficients.estimate] == pytest.approx(list(expected.value), rel=1e-6)
+    assert [fit.se, *fit.coefficients.se] == pytest.approx(list(expected.se), rel=1e-6)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_one_factor_is_a_separate_fit_to_each_stratum(estimator):
+    """Theory: the likelihood factorises. Only Chao's variance has another form with covariates."""
+    fit = fit_covariates(CASES, "count", "region", estimator)
+    tables = [units["count"].value_counts().to_dict() for _, units in CASES.groupby("region")]
+    apart = resolve(estimator)(sim.Frequencies.from_tables(tables))
+    assert list(fit.strata.estimate) == pytest.approx(apart.estimate, rel=1e-7)
+    assert (fit.estimate, fit.se) == pytest.approx(
+        (fit.strata.estimate.sum(), np.hypot.reduce(fit.strata.se))
+    )
+    if estimator != "chao":
+        assert (
+            pytest.approx(np.array([apart.se, apart.lower, apart.upper]), rel=1e-5)
+            == fit.strata[["se", "lower", "upper"]].to_numpy().T
+        )
+
+
+def test_strata_are_the_categorical_covariates_unless_named():
+    def split(formula, **options):
+        return list(fit_covariates(CASES, "count", formula, "chao", **options).strata.covariate.unique())
+
+    assert split("sex + age + region") == ["sex", "region"]
+    assert split("age") == []
+    assert split("age", strata="region") == ["region"]
+
+
+@pytest.mark.parametrize(
+    "formula", ["count ~ age", "`age in years`", "I(1e6 * age + 1e9)", "scale(age)", "a.b"]
+)
+def test_the_spelling_and_the_scale_of_a_covariate_change_nothing(formula):
+    units = CASES.assign(**{"age in years": CASES.age, "a.b": CASES.age, "I": 0}).set_axis([7] * len(CASES))
+    expected = fit_covariates(CASES, "count", "age", "mle_poisson")
+    fit = fit_covariates(units, "count", formula, "mle_poisson")
+    assert (fit.estimate, fit.se) == pytest.approx((expected.estimate, expected.se), rel=1e-8)
+
+
+def test_wald_limits_at_another_level():
+    fit = fit_covariates(CASES, "count", "sex", "zelterman", interval="wald", level=0.9)
+    assert fit.upper - fit.estimate == pytest.approx(1.644854 * fit.se, rel=1e-6)
+
+
+def test_rows_of_zero_are_left_out_with_a_note():
+    units = pd.concat([CASES, CASES.head(3).assign(count=0, sex="other")])
+    fit = fit_covariates(units.astype({"sex": "category"}), "count", "sex", "chao")
+    assert fit.estimate == pytest.approx(fit_covariates(CASES, "count", "sex", "chao").estimate)
+    assert fit.notes == ("3 row(s) with a count of 0 were left out",)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize(
+    ("columns", "formula", "message"),
+    [
+        ({"rare": (CASES["count"] == 1) & (CASES.age > 50)}, "age + rare", "separation in rare:"),
+        ({"months": 12 * CASES.age}, "age + months", "collinear: months"),
+        (
+            {"age": CASES.age.mask(CASES.index == 4)},
+            "poly(age, 2)",
+            r"'age' is missing for 1 unit\(s\), first in row 4",
+        ),
+        ({}, "sex + agee", "did you mean 'age'"),
+        ({}, "sex +", "cannot use the formula"),
+        ({}, "log(age - 16)", "no finite value in row 2"),
+        ({}, "age + count", "cannot explain itself"),
+        ({"name": CASES.index.astype(str)}, "name", "467 different values"),
+        ({"a": CASES.index % 150, "b": CASES.index % 149}, "C(a) * C(b)", "past the limits"),
+        ({"count": CASES["count"].mask(CASES.index == 9, 2.5)}, "sex", "2.5 in row 9"),
+        ({"count": 1}, "sex", "no unit was seen twice"),
+    ],
+)
+def test_faults_get_a_clear_message(estimator, columns, formula, message):
+    with pytest.raises(sim.InputError, match=message):
+        fit_covariates(CASES.assign(**columns), "count", formula, estimator)
+
+
+def test_complete_separation_by_a_number_is_named():
+    with pytest.raises(sim.InputError, match="separation in score:"):
+        fit_covariates(CASES.assign(score=CASES["count"] + CASES.age / 1000), "count", "score", "chao")
+
+
+def test_a_category_with_no_unit_seen_once_or_twice_is_named():
+    with pytest.raises(sim.InputError, match="among those often is collinear"):
+        fit_covariates(CASES.assign(often=CASES["count"] > 3), "count", "often", "zelterman")

@@ -1,0 +1,59 @@
+"""`crsim check`: the conformance suite."""
+
+import argparse
+from typing import Any
+
+from sim.errors import InputError, RunError
+
+
+def main(arguments: list[str]) -> None:
+    parser = argparse.ArgumentParser(
+        prog="crsim check",
+        description="Check that estimators give sound answers, on awkward tables too, and that under their "
+        "own model they are consistent and have the right SE. The exit status is 1 if a check fails.",
+        epilog="example: crsim check --plugin mine.py --scenario negative_binomial:k=2,mean=1",
+    )
+    parser.add_argument(
+        "estimators",
+        nargs="*",
+        metavar="ESTIMATOR",
+        help="a label such as wlrm:cutoff=8; by default those of the plug-in files, or else all",
+    )
+    parser.add_argument("--plugin", action="append", default=[], metavar="FILE", help="a file of estimators")
+    parser.add_argument(
+        "--scenario", help="the estimators' own model: a name, as in poisson:rate=2, or a YAML file"
+    )
+    parser.add_argument("--seed", type=int, default=1, help="the seed of the simulated tables (default 1)")
+    options = parser.parse_intermixed_args(arguments)
+
+    from sim.estimators.registry import registered, resolve
+    from sim.study.conformance import check
+    from sim.study.plugins import load_plugins
+
+    installed = load_plugins()
+    in_files = [name for name in load_plugins(options.plugin) if name not in installed]
+    if options.plugin and not in_files:
+        raise InputError(f"{', '.join(options.plugin)} defines no estimator; put @sim.estimator above one")
+    estimators = [resolve(label) for label in options.estimators or in_files or registered()]
+    scenario = _scenario(options.scenario) if options.scenario else None
+    failed = []
+    for estimator in estimators:
+        result = check(estimator, scenario, seed=options.seed)
+        print(result, flush=True)
+        if not result:
+            failed.append(result.estimator)
+    if failed:
+        raise RunError(f"{len(failed)} of {len(estimators)} estimator(s) failed a check: {' '.join(failed)}")
+
+
+def _scenario(label: str) -> dict[str, Any]:
+    """The config for a label such as "negative_binomial:k=2,mean=1"."""
+    name, _, written = label.rpartition(":") if "=" in label else (label, "", "")
+    try:
+        pairs = (pair.split("=") for pair in written.split(",") if pair)
+        parameters = {key.strip(): float(value) for key, value in pairs}
+    except ValueError:
+        name = ""
+    if not name:
+        raise InputError(f"cannot read the scenario {label!r}; write it as in negative_binomial:k=2,mean=1")
+    return {**parameters, "name": name}

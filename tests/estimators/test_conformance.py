@@ -1,0 +1,53 @@
+"""The conformance suite over the whole registry. `tests/study/test_conformance.py` shows that it can fail."""
+
+import numpy as np
+import pytest
+
+import sim
+from sim.estimators.registry import registered
+from sim.estimators.result import Status
+from sim.study.own_models import EXEMPTIONS, exemption
+from tests.estimators.variants import variants
+
+VARIANTS = list(variants())
+
+
+def cases():
+    # The suite makes over 4,000 fits, so that the dearest estimators take seconds each.
+    return [pytest.param(v, id=v.label, marks=[pytest.mark.slow] * (v.cost > 20)) for v in VARIANTS]
+
+
+@pytest.mark.parametrize("estimator", cases())
+def test_every_estimator_conforms_with_every_option(estimator):
+    result = sim.check(estimator)
+    assert result, result
+    assert "skipped" not in {check.outcome for check in result.checks}
+
+
+@pytest.mark.parametrize("estimator", cases())
+def test_a_row_is_the_same_to_the_last_bit_in_any_batch(estimator):
+    """Stricter than the suite, which allows a plug-in rounding: a study must replay exactly."""
+    model = sim.scenario("pledger/c1") if estimator.needs_occasions else sim.scenario("geometric", p=0.2)
+    f = model.sample(60, 24)
+    together = estimator(f)
+    for i in range(0, len(f), 4):
+        alone = estimator(sim.Frequencies.from_tables([f.to_dict(i)], f.occasions))
+        np.testing.assert_array_equal(
+            [alone.estimate[0], alone.se[0]], [together.estimate[i], together.se[i]]
+        )
+
+
+@pytest.mark.parametrize("estimator", cases())
+def test_a_table_without_an_answer_says_why(estimator):
+    model = sim.scenario("pledger/c1") if estimator.needs_occasions else sim.scenario("geometric", p=0.4)
+    for size in (3, 12):
+        f = model.sample(size, 200)
+        rows = estimator(f)
+        silent = [f.to_dict(i) for i in np.flatnonzero(rows.status != Status.ok) if not rows.note(i)]
+        assert not silent
+
+
+@pytest.mark.parametrize("stated", EXEMPTIONS, ids=lambda stated: f"{stated.names[0]}-{stated.check}")
+def test_each_stated_exception_is_about_some_estimator(stated):
+    assert set(stated.names) <= set(registered())
+    assert any(exemption(v, stated.check) is stated for v in VARIANTS)

@@ -1,0 +1,25 @@
+"""Every built-in estimator with every combination of its options."""
+
+from itertools import product
+from typing import Literal, get_args, get_origin
+
+from sim.estimators.registry import registered
+
+# A numeric option cannot be tried at every value, so these join its default and its words.
+NUMBERS = {"cutoff": [8], "order": [1, 3, 5], "shape": [2], "correction": [0], "components": [1, 2]}
+
+
+def _values(option):
+    values = [option.default, *NUMBERS.get(option.name, [])]
+    for kind in (option.annotation, *get_args(option.annotation)):
+        if get_origin(kind) is Literal:
+            values += get_args(kind)
+        values += {bool: [False, True], type(None): [None]}.get(kind, [])
+    return dict.fromkeys(values)
+
+
+def variants():
+    for entry in registered().values():
+        if entry.builtin:
+            for values in product(*map(_values, entry.options.values())):
+                yield entry.with_options(**dict(zip(entry.options, values, strict=True)))

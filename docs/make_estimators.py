@@ -1,0 +1,85 @@
+"""Rewrites the generated parts of estimators.md from the registry: ``python docs/make_estimators.py``."""
+
+import inspect
+import re
+from pathlib import Path
+
+from sim.estimators.options import Option, spell
+from sim.estimators.registry import INTERVAL_OPTIONS, Estimator, registered
+from sim.report.tables import escape_markdown
+from sim.study.own_models import EXEMPTIONS
+
+PAGE = Path(__file__).with_name("estimators.md")
+FIELDS = ("Formula", "Assumes", "Undefined", "Source")
+
+
+def parts(estimator: Estimator) -> dict[str, str]:
+    """A docstring's summary and its labelled paragraphs, each as one line of Markdown."""
+    summary, *rest = re.split(
+        r"^([A-Z][a-z]+): ", inspect.getdoc(estimator.function) or "", flags=re.MULTILINE
+    )
+    found = {"Summary": summary, **dict(zip(rest[::2], rest[1::2], strict=True))}
+    if missing := [name for name in FIELDS if name not in found]:
+        raise ValueError(f"the docstring of {estimator.name} lacks {', '.join(missing)}")
+    return {name: _markdown(" ".join(text.split())) for name, text in found.items()}
+
+
+def _markdown(text: str) -> str:
+    """Escape all but the code spans."""
+    pieces = re.split(r"(`+[^`]+`+)", text)
+    return "".join(piece if piece.startswith("`") else escape_markdown(piece) for piece in pieces)
+
+
+def _options(options: dict[str, Option]) -> list[str]:
+    return [
+        f"`{name}`: {option.choices}; default {spell(option.default)}." for name, option in options.items()
+    ]
+
+
+def _entry(estimator: Estimator) -> str:
+    fields = parts(estimator)
+    lines = [f"### {estimator.name}", "", fields.pop("Summary"), ""]
+    lines += [f"- **{name}:** {text}" for name, text in fields.items()]
+    lines += [f"- **Option** {text}" for text in _options(estimator.options)]
+    if estimator.needs_occasions:
+        lines.append("- Needs the number of occasions.")
+    if estimator.profile:
+        lines.append("- Offers `interval=profile`.")
+    return "\n".join(lines)
+
+
+def _exemptions() -> str:
+    lines = ["| Estimators | With | Check | Ratio allowed | Why |", "|---|---|---|---|---|"]
+    for entry in EXEMPTIONS:
+        names = ", ".join(f"`{name}`" for name in entry.names)
+        options = (
+            ", ".join(f"{name}={spell(value)}" for name, value in entry.options.items()) or "any options"
+        )
+        low, high = entry.bounds
+        lines.append(f"| {names} | {options} | {entry.check} | {low:g} to {high:g} | {entry.reason} |")
+    return "\n".join(lines)
+
+
+def render(page: str) -> str:
+    """`page` with the text between each pair of markers made anew."""
+    estimators = [entry for entry in registered().values() if entry.builtin]
+    index = [
+        f"| [`{e.name}`](#{e.name}) | {parts(e)['Summary'].partition('. ')[0].rstrip('.')} |"
+        for e in estimators
+    ]
+    sections = {
+        "index": "\n".join(["| Name | What it is |", "|---|---|", *index]),
+        "interval options": "\n".join(f"- {text}" for text in _options(INTERVAL_OPTIONS)),
+        "exceptions": _exemptions(),
+        "reference": "\n\n".join(map(_entry, estimators)),
+    }
+    return re.sub(
+        r"(<!-- generated: ([\w ]+) -->\n).*?(<!-- end -->)",
+        lambda match: f"{match[1]}\n{sections[match[2]]}\n\n{match[3]}",
+        page,
+        flags=re.DOTALL,
+    )
+
+
+if __name__ == "__main__":
+    PAGE.write_text(render(PAGE.read_text(encoding="utf-8")), encoding="utf-8")

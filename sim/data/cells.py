@@ -14,11 +14,8 @@ from sim.data.sheet import TEXT, Column, Sheet, flags, listed
 from sim.frequencies import LARGEST_EXACT, Floats, Integers, Mask
 
 _MISSING = pa.array(spelling.MISSING, TEXT)
-_EMPTY_NOTE = "empty cells were read as 0"
-_BITS = {
-    **dict.fromkeys(["1", "1.0", "1,0", "true", "yes"], 1.0),
-    **dict.fromkeys(["0", "0.0", "0,0", "false", "no"], 0.0),
-}
+
+_BITS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 def counts(sheet: Sheet, column: Column) -> tuple[Floats, Mask]:
@@ -34,28 +31,31 @@ def counts(sheet: Sheet, column: Column) -> tuple[Floats, Mask]:
 def wholes(sheet: Sheet, column: Column, what: str, *, empty_is_zero: bool = False) -> Floats:
     """Whole numbers from 0."""
     codes, distinct = column.encoded()
-    texts = distinct.to_pylist()
+    return _whole(sheet, column, codes, _filled(sheet, distinct, empty_is_zero), what)[codes]
+
+
+def _filled(sheet: Sheet, distinct: pa.Array, empty_is_zero: bool) -> list[str]:
+    texts: list[str] = distinct.to_pylist()
     if empty_is_zero and "" in texts:
         texts[texts.index("")] = "0"
-        sheet.notes.append(_EMPTY_NOTE)
-    return _whole(sheet, column, codes, texts, what)[codes]
+        sheet.notes.append("empty cells were read as 0")
+    return texts
+
+
+def bit(text: str) -> float:
+    """1 for seen, 0 for not seen, and NaN for any other text."""
+    number = spelling.parse(text.replace(",", "."), ".")
+    return float(number) if number is not None and number in (0, 1) else _BITS.get(text.lower(), np.nan)
 
 
 def is_bit(text: str) -> bool:
-    return text.lower() in _BITS
+    return bit(text) >= 0 and not (text.isdecimal() and len(text) > 1)  # 01 is a history of two occasions
 
 
 def bits(sheet: Sheet, column: Column, *, empty_is_zero: bool) -> Floats:
     """One occasion of capture histories."""
     codes, distinct = column.encoded()
-    known = _BITS | {"": 0.0} if empty_is_zero else _BITS
-    texts = [text.lower() for text in distinct.to_pylist()]
-    if empty_is_zero and "" in texts:
-        sheet.notes.append(_EMPTY_NOTE)
-    values = np.array([known.get(text, np.nan) for text in texts])
-    for i in np.flatnonzero(np.isnan(values))[:1000]:
-        number = spelling.parse(texts[i], ".")
-        values[i] = float(number) if number is not None and number in (0, 1) else np.nan
+    values = np.array([bit(text) for text in _filled(sheet, distinct, empty_is_zero)])
     problem = "is not 0 or 1; correct it, or name the occasions' columns with --columns"
     sheet.refuse(column, np.isnan(values)[codes], problem)
     return values[codes]
@@ -81,7 +81,8 @@ def _decimal_mark(sheet: Sheet, column: Column, codes: Integers, texts: list[str
         return max(proved, default=".")
     mark = "." if "." in doubtful else ","
     # Thousands separators leave small numbers bare, whereas a fixed number of decimals marks them all.
-    bare = any(text.isdecimal() and int(text[:9]) > 0 for text in texts)
+    peers = sheet.row(0) if len(sheet) == 1 else texts
+    bare = any(text.isdecimal() and int(text[:9]) > 0 for text in peers)
     if not proved and sheet.usual_decimal == "." and (mark == "," or not whole or not bare):
         return "."
     if not proved and sheet.usual_decimal != "." and whole and bare:
@@ -110,17 +111,26 @@ def ids(sheet: Sheet, column: Column) -> Integers:
         composed = [unicodedata.normalize("NFC", text) for text in distinct.to_pylist()]
         merged = pa.array(composed, TEXT).dictionary_encode()
         codes, distinct = merged.indices.to_numpy()[codes], merged.dictionary
-        loose = pa.array([_loosely(text) for text in distinct.to_pylist()], TEXT)
-    else:
-        loose = pc.ascii_lower(distinct)
-    alike = pc.ascii_rtrim(pc.ascii_ltrim(loose, "0"), ".").dictionary_encode().indices.to_numpy()
-    if (times := np.bincount(alike)).max() > 1:
-        first, second = distinct.filter(pa.array(alike == times.argmax()))[:2].to_pylist()
+    if pair := _look_alike(distinct):
         sheet.notes.append(
-            f"ids that look alike, such as {first!r} and {second!r}, were counted as different units;"
+            f"ids that look alike, such as {pair[0]!r} and {pair[1]!r}, were counted as different units;"
             " if they are one unit, spell them the same"
         )
     return codes
+
+
+def _look_alike(ids: pa.Array) -> list[str]:
+    """Ids that differ only in letter case, leading zeros or a final point, if there are any."""
+    if not pc.all(pc.string_is_ascii(ids)).as_py():
+        loose = pa.array([_loosely(text) for text in ids.to_pylist()], TEXT)
+    else:
+        loose = pc.ascii_lower(ids)
+        one_case = loose.equals(ids) or pc.ascii_upper(ids).equals(ids)
+        if one_case and len(pc.binary_length(ids).unique()) == 1:
+            return []  # as in most large logs, which are spared a second table of ids
+    codes = pc.ascii_rtrim(pc.ascii_ltrim(loose, "0"), ".").dictionary_encode().indices.to_numpy()
+    times = np.bincount(codes)
+    return list(ids.filter(pa.array(codes == times.argmax()))[:2].to_pylist()) if times.max() > 1 else []
 
 
 def _loosely(text: str) -> str:

@@ -58,7 +58,7 @@ def read_text(data: bytes, request: Request) -> Sheet:
     header = head[start] if has_header else [""] * len(head[start])
     first = start + has_header
     body = data[ends[first - 1] :] if first else data
-    del data
+
     widths = {len(row) for row in head[first:] if len(row) > 1 and row[-1].strip()}
     if has_header and widths == {len(header) + 1} and (separator == "\t" or body.startswith(b'"')):
         header = ["", *header]  # R's write.table gives its row names no heading
@@ -137,11 +137,12 @@ def _separator(data: bytes, request: Request) -> str:
     if best != _SEPARATORS["none"] or any(names.key(line) in wanted for line in lines):
         return best
     split = [line.replace('"', "").split() for line in lines]
-    numeric = sum(len(cells) > 1 and any(map(spelling.is_number, cells)) for cells in split)
-    return " " if numeric >= len(lines) / 2 else best
+    numeric = sum(sum(map(spelling.is_number, cells[:100])) > 1 for cells in split)  # "Bear 12" is one id
+    named = any(wanted <= set(map(names.key, cells)) for cells in split) and not "".join(wanted).isdecimal()
+    return " " if numeric >= len(lines) / 2 or (wanted and named) else best
 
 
-def _columns(body: bytes, separator: str, width: int, first_row: int) -> list[pa.Array]:
+def _columns(body: bytes, separator: str, width: int, first_row: int) -> list[Any]:
     """Every cell as text. Short rows are filled with empty cells; long ones are refused."""
     if not body:
         return [pa.array([], TEXT)] * width
@@ -177,7 +178,7 @@ def _columns(body: bytes, separator: str, width: int, first_row: int) -> list[pa
         mended = pa.table([pa.array(cells, TEXT) for cells in zip(*padded, strict=True)], titles)
         order = np.concatenate([np.delete(np.arange(rows), list(ragged)), list(ragged)])
         table = pa.concat_tables([table, mended]).take(np.argsort(order, kind="stable"))
-    return [column.combine_chunks() for column in table.columns]
+    return list(table.columns)
 
 
 def _padded(text: str, separator: str, width: int, row: int) -> list[str]:

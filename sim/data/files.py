@@ -20,14 +20,18 @@ def read_path(path: Path, request: Request) -> Sheet:
     try:
         check_size("bytes", path.stat().st_size, MAX_BYTES)
         with path.open("rb") as stream:
-            return read_stream(stream, request)
+            data = stream.read() if path.is_file() else _contents(stream)  # a pipe does not know its size
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+    return _read_bytes(data, request)
 
 
 def read_stream(stream: IO[Any], request: Request) -> Sheet:
     """The table in an open file."""
-    data = _contents(stream)
+    return _read_bytes(_contents(stream), request)
+
+
+def _read_bytes(data: bytes, request: Request) -> Sheet:
     if data.startswith(b"\x1f\x8b"):
         try:
             data = _contents(gzip.GzipFile(fileobj=io.BytesIO(data)))

@@ -34,6 +34,9 @@ def units(sheet: Sheet, request: Request, count: Column, frequency: Column | Non
     fx, weighted = _weights(sheet, frequency)
     if len(x) > 5 and x[-1] == x[:-1].sum():
         sheet.notes.append(f"row {sheet.rows[-1]} was read as a unit, but equals the total of the rows above")
+    unit = None if group else sheet.called(("id",), [count])
+    if unit and len(set(unit.glance)) < len(unit.glance):
+        sheet.notes.append(f"each row was read as a unit, but {unit} repeats; --id adds up a unit's rows")
     layout = f"one row a unit{weighted}, with counts in {count}{by(group)}"
     return Tally(layout, Samples.by(sheet, group), x, fx, is_open, entry_of_row=np.arange(len(x)))
 
@@ -94,7 +97,7 @@ def histories(sheet: Sheet, request: Request) -> Tally:
         x, occasions = _strings(sheet, columns[0], request.occasions)
         layout = f"capture histories in {columns[0]}"
     else:
-        ticks_only = all(cell.lower() in ("1", "true", "yes") for c in columns for cell in set(c.glance))
+        ticks_only = all(cells.bit(cell) == 1 for c in columns for cell in set(c.glance))
         x = sum((cells.bits(sheet, c, empty_is_zero=ticks_only) for c in columns), np.zeros(len(sheet)))
         occasions = len(columns)
         layout = f"capture histories in the columns {listed((column.title for column in columns), 20)}"

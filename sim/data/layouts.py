@@ -1,12 +1,11 @@
 """Decides a sheet's layout from the flags, the columns' names and their cells, or asks for the flag."""
 
-from statistics import fmean
-
 import numpy as np
+import pyarrow.compute as pc
 
 from sim.data import cells, individual, names, spelling, tabulated
 from sim.data.request import Request
-from sim.data.sheet import Column, Sheet, listed
+from sim.data.sheet import Column, Sheet, flags, listed
 from sim.data.tabulated import ASK_COLUMNS
 from sim.data.tally import Tally
 from sim.errors import InputError
@@ -29,6 +28,8 @@ def tally_of(sheet: Sheet, request: Request) -> Tally:
     for flag, layouts in _USES.items():
         if getattr(request, flag) is not None and layout not in layouts:
             raise InputError(f"--{flag} has no use in the layout {layout}; leave it out, or give --layout")
+    if layout not in ("frequencies", "sightings"):
+        _check_no_summaries(sheet)
     if layout == "wide":
         return tabulated.wide(sheet, request)
     if layout == "histories":
@@ -46,6 +47,14 @@ def tally_of(sheet: Sheet, request: Request) -> Tally:
     if request.frequency is None and frequency and frequency.key not in names.FREQUENCY[:3]:
         frequency = None
     return individual.units(sheet, request, count, frequency)
+
+
+def _check_no_summaries(sheet: Sheet) -> None:
+    """A subtotal or a mean among the rows would be counted as a unit."""
+    first = sheet.columns[0]
+    if first.is_label or not first.name:
+        found = pc.match_substring_regex(first.cells, r"(?i)^(sum|mean|average):?$|\b(sub)?totals?\b")
+        sheet.refuse(first, flags(found), "looks like a summary of other rows; remove the row or rename it")
 
 
 def _needed(sheet: Sheet, flag: str, wanted: str | int | None, words: tuple[str, ...]) -> Column:
@@ -69,7 +78,8 @@ def _frequency(sheet: Sheet, request: Request, count: Column | None) -> Column |
 
 def _detect(sheet: Sheet, request: Request) -> str:
     if request.id is not None:
-        return "sightings"
+        one_row_each = request.count is None and _all_differ(sheet.find(request.id))
+        return "histories" if one_row_each and _are_histories(sheet, request) else "sightings"
     if request.count is not None:
         return _layout_with_count(sheet, request, sheet.find(request.count))
     count = sheet.called(names.COUNT, [*map(sheet.find, request.named)])
@@ -98,7 +108,7 @@ def _layout_with_count(sheet: Sheet, request: Request, count: Column) -> str:
     if frequency and frequency.key in names.FREQUENCY[:3]:
         return "frequencies"
     others = [column for column in _number_columns(sheet, request) if column is not count]
-    distinct = len(set(count.glance)) == len(sheet) > 1
+    distinct = _all_differ(count)
     suspect = frequency or next((column for column in others if not column.is_label), None)
     if suspect and (distinct or (frequency and request.group is not None)):
         raise InputError(
@@ -108,9 +118,13 @@ def _layout_with_count(sheet: Sheet, request: Request, count: Column) -> str:
     return "units"
 
 
+def _all_differ(column: Column) -> bool:
+    return len(set(column.glance)) == len(column.glance) > 1
+
+
 def _is_wide(sheet: Sheet) -> bool:
     columns = tabulated.classes(sheet)
-    if not columns or spelling.without_f(columns[0].name) not in ("0", "1", "2"):
+    if not any(spelling.without_f(column.name) in ("1", "2") for column in columns):
         return False
     if len(sheet) == 1:
         return True
@@ -126,7 +140,7 @@ def _are_histories(sheet: Sheet, request: Request) -> bool:
         padded = columns[0].mostly(individual.is_history) and any(text[0] == "0" for text in texts)
         return columns[0].key in names.HISTORY or padded
     numbered = len({individual.stem(column) for column in columns}) == 1
-    binary = sum(fmean([*map(cells.is_bit, c.glance), True]) for c in columns) >= 0.9 * len(columns)
+    binary = all(column.share(cells.is_bit) >= 0.9 for column in columns if column.glance)
     return numbered and binary and len(sheet) > 2 and not sheet.called(("species", "taxon", "otu", "otuid"))
 
 
@@ -144,6 +158,8 @@ def _frequencies(sheet: Sheet, request: Request) -> Tally:
     if count and request.columns:
         return tabulated.frequencies(sheet, request, count, sheet.find_all(request.columns))
     frequency = _frequency(sheet, request, count)
+    if count and frequency and request.count is None and request.frequency is None:
+        _check_not_swapped(count, frequency)
     if not (count and frequency):
         pair = _number_columns(sheet, request)
         if len(pair) == 2 and request.count is not None and count in pair:
@@ -158,6 +174,16 @@ def _frequencies(sheet: Sheet, request: Request) -> Tally:
     if not (count and frequency):
         raise InputError(f"cannot tell the counts from the frequencies among {_titles(sheet)}; {ASK_COLUMNS}")
     return tabulated.frequencies(sheet, request, count, [frequency])
+
+
+def _check_not_swapped(count: Column, frequency: Column) -> None:
+    """In ecology, "frequency" can be how often a species was seen, and "count" the number of such species."""
+    x, fx = _values(count), _values(frequency)
+    if min(len(x), len(fx)) > 2 and list(fx[:3]) == [1, 2, 3] and x[0] > max(x[1], len(x)):
+        raise InputError(
+            f"{frequency} runs 1, 2, 3 as counts do; give --count {frequency.title} --frequency {count.title}"
+            " if it says how often units were seen, or else name the columns the other way round"
+        )
 
 
 def _order(sheet: Sheet, request: Request) -> tuple[Column, Column] | None:

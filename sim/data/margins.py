@@ -34,7 +34,7 @@ def find_start(head: Sequence[Sequence[str]], request: Request, notes: list[str]
             raise InputError(f"row {request.header} is empty, so it is not the header; check --header")
         return request.header - 1, True
     width = median_high([len(cells) for cells in rows.values()][len(rows) // 2 :])
-    full = [i for i, cells in rows.items() if len(cells) >= min(width, 2) or spelling.is_number(cells[0])]
+    full = [i for i, cells in rows.items() if len(cells) >= min(width, 2) or _may_stand_alone(head[i], cells)]
     start = _named_header(rows, full, request)
     is_header = start is not None
     if start is None:
@@ -48,6 +48,11 @@ def find_start(head: Sequence[Sequence[str]], request: Request, notes: list[str]
 
 def _filled(row: Sequence[str]) -> list[str]:
     return [text for cell in row if (text := cell.strip(PADDING))]
+
+
+def _may_stand_alone(row: Sequence[str], cells: list[str]) -> bool:
+    """Whether a row of one value is data, or the header of one column beside row names, and not a title."""
+    return spelling.is_number(cells[0]) or (len(row) == 2 and not row[0].strip(PADDING))
 
 
 def _numbers(cells: Sequence[str]) -> list[str]:
@@ -77,7 +82,8 @@ def _first_of_table(rows: dict[int, list[str]], full: list[int], width: int) -> 
         if spelling.is_number(spelling.without_f(cells[0])) and _numbers(cells):
             break
         follows_words = bool(candidates) and not _numbers(rows[candidates[-1]])
-        starts_anew = not _numbers(cells) and (i - 1 not in rows or follows_words)
+        words = not _numbers(cells) and not any(cell in spelling.MISSING for cell in cells)
+        starts_anew = words and (i - 1 not in rows or follows_words)
         if not candidates or starts_anew or sum(map(names.is_known, cells)) >= 2:
             candidates.append(i)
     if not candidates:
@@ -98,10 +104,9 @@ def _is_header(row: Sequence[str], below: list[list[str]], request: Request) -> 
     if any(map(names.is_known, cells[:1])):
         return True
     if not numbers:
-        if request.named and not any(map(_numbers, below)) and not any(map(names.is_known, cells)):
-            if all(name.isdecimal() for name in request.named):
-                raise InputError(f"cannot tell whether {cells[0]!r} is a column's name or a value; {_ASK}")
-            return True
+        by_position = all(name.isdecimal() for name in request.named) and (request.named or request.layout)
+        if by_position and not any(map(_numbers, below)) and not any(map(names.is_known, cells)):
+            raise InputError(f"cannot tell whether {cells[0]!r} is a column's name or a value; {_ASK}")
         return not all(cell in spelling.MISSING for cell in cells)
     if not below:
         return False
@@ -173,14 +178,23 @@ def _without_total(sheet: Sheet, index: int) -> Sheet:
     filled = [column for column in sheet.columns if column.cell(index)]
     # The first column may hold row names. A word that other rows have too is a value, not a label.
     label = next((column for column in filled[:2] if names.is_total(column.cell(index))), None)
-    if label and pc.sum(pc.equal(label.cells, label.cell(index))).as_py() == 1:
+    if label and _is_alone(label, index):
         sums = [_adds_up(column, index) for column in filled[:100] if column.cell(index).isdecimal()]
         wrong = len(sheet.columns) == 2 and sums == [False]
         return _drop(sheet, [index], "the total, which is not the sum of the rows" if wrong else "the total")
-    unlabelled = index > 1 and len(filled) < len(sheet.columns) and filled[0] is not sheet.columns[0]
-    if unlabelled and all(_adds_up(column, index) for column in filled):
+    first = sheet.columns[0].cell(index)
+    if re.fullmatch(r"(?i)(total\b[^:=]*|n\s*)[:=]\s*\d[\d,. ]*", first):
+        return _drop(sheet, [index], "the total")
+    # A looser label, or none, marks a total only if the numbers bear it out.
+    numbers = [column for column in filled if column is not sheet.columns[0]]
+    loose = re.search(r"(?i)^(all|overall|n|)$|\btotal\b", first) and _is_alone(sheet.columns[0], index)
+    if loose and index > 1 and numbers and all(_adds_up(column, index) for column in numbers):
         return _drop(sheet, [index], "the total")
     return sheet
+
+
+def _is_alone(column: Column, index: int) -> bool:
+    return bool(pc.sum(pc.equal(column.cells, column.cell(index))).as_py() == 1)
 
 
 def _adds_up(column: Column, index: int) -> bool | None:

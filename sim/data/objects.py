@@ -107,8 +107,7 @@ def from_frame(frame: Any) -> Sheet:
 
 def _texts(values: Any) -> pa.Array:
     if pd.api.types.is_integer_dtype(values) or isinstance(values.dtype, pd.StringDtype):
-        cells = pa.array(values).cast(TEXT).fill_null("")
-        return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+        return pa.array(values).cast(TEXT).fill_null("")
     try:
         codes, distinct = pd.factorize(values)
     except TypeError:  # cells that are lists

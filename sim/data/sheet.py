@@ -33,7 +33,7 @@ class Column:
 
     name: str
     position: int
-    raw: pa.Array
+    raw: pa.Array | pa.ChunkedArray
 
     def __str__(self) -> str:
         return f"column {self.name!r}" if self.name else f"column {self.position}"
@@ -50,7 +50,8 @@ class Column:
     @cached_property
     def cells(self) -> pa.Array:
         """The cells without padding."""
-        return pc.utf8_trim(self.raw, PADDING)
+        cells = pc.utf8_trim(self.raw, PADDING)
+        return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
 
     def encoded(self) -> tuple[Integers, pa.Array]:
         """Each row's index into the distinct cells, and those cells in order of appearance."""
@@ -65,7 +66,13 @@ class Column:
 
     def mostly(self, test: Callable[[str], Any]) -> bool:
         """Whether most values pass. A column is judged so, that one bad cell is refused and not skipped."""
-        return 2 * sum(times for cell, times in Counter(self.glance).items() if test(cell)) > len(self.glance)
+        return self.share(test) > 0.5
+
+    def share(self, test: Callable[[str], Any]) -> float:
+        """The share of the first values that pass; 0 if there are none."""
+        return sum(times for cell, times in Counter(self.glance).items() if test(cell)) / (
+            len(self.glance) or 1
+        )
 
     @cached_property
     def numeric(self) -> bool:
@@ -98,7 +105,7 @@ class Sheet:
     @classmethod
     def of(cls, header: Sequence[str], columns: Iterable[Any], first_row: int = 1, **more: Any) -> Sheet:
         """From names, and lists or Arrow arrays of text."""
-        arrays = [cells if isinstance(cells, pa.Array) else pa.array(cells, TEXT) for cells in columns]
+        arrays = [pa.array(cells, TEXT) if isinstance(cells, list | tuple) else cells for cells in columns]
         titles = [" ".join(unicodedata.normalize("NFC", name).strip(PADDING).split()) for name in header]
         made = [Column(name, i, cells) for i, (name, cells) in enumerate(zip(titles, arrays, strict=True), 1)]
         return cls(made, np.arange(len(arrays[0]) if arrays else 0) + first_row, **more)

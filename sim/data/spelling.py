@@ -20,7 +20,7 @@ _F = re.compile(r"(?i)f[_ .]?\(?(\d+\+?)\)?")
 
 def parse(text: str, mark: str) -> Decimal | None:
     """The exact number that `text` spells when `mark` is the decimal mark, if any."""
-    text = text.replace("−", "-")
+    text = text.replace("−", "-").replace("．", ".")
     if _SPACED.fullmatch(text):
         text = re.sub(r"[\s'’]", "", text)
     if not _FORMS[mark].fullmatch(text):

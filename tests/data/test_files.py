@@ -84,6 +84,9 @@ def test_variants_of_every_layout(layout, variant):
         ("table", ",55"),
         ("units", "TOTAL:,86,"),
         ("units", ",86,"),
+        ("units", "All,86,"),
+        ("table", "Total households,55"),
+        ("log", "Total: 86"),
         ("log", "Total,86"),
         ("histories", "Sum,17,17,17,17,18"),
         ("matrix", "Grand total,86,31"),
@@ -115,6 +118,7 @@ def test_total_as_an_ordinary_value_is_kept():
         ("count,frequency\n1,11'982\n2,1e3\n3,５７５", {}),
         ("count,frequency\n1.000,11982.000\n2.000,1000.000\n3.000,575.000", {}),
         ("count,frequency\n1,11.982\n2,1.000\n3,575", {"decimal": "comma"}),
+        ("f1;f2;f3\n11.982;1.000;575", {}),
         ("1:11,982, 2:1,000, 3:575", {}),
     ],
 )

@@ -41,6 +41,8 @@ from tests.data.samples import (
         ("1:32 2:16\n3:6 4:1", {}),
         ("F_2,F_1,F_4,F_3,Total\n16,32,1,6,55", {}),
         ("1,2,3,4\n32,16,6,1", {}),
+        ("f4,f3,f2,f1\n1,6,16,32", {}),
+        (HISTORIES.replace(",1", ",1.0e0"), {}),
         ("count,1,2,3,4\nfrequency,32,16,6,1", {}),
         ("32,16,6,1", {"layout": "wide"}),
         ("32\n16\n6\n1", {"layout": "wide"}),
@@ -54,6 +56,10 @@ from tests.data.samples import (
         ("a,b,c,d,freq\n1,0,0,0,30\n0,1,0,0,2\n1,1,0,0,16\n1,1,0,1,6\n1,1,1,1,1", {"layout": "histories"}),
         (HISTORIES.replace(",0", ",").replace("id", "tag"), {}),
         (HISTORIES.replace("t", ""), {}),
+        (HISTORIES, {"id": "id"}),
+        (lines('"","x"', *(f'"{i}",{x}' for i, x in enumerate(COUNTS, 1))), {"count": "x"}),
+        (UNITS.replace(",", " "), {"count": "visits"}),
+        (lines(*(f"Bear {i}" for i, x in enumerate(COUNTS) for _ in range(x))), {"id": 1, "header": "none"}),
     ],
 )
 def test_ways_to_write_one_table(text, options):
@@ -78,6 +84,8 @@ def test_ways_to_write_one_table(text, options):
         ("1,0,1,30\n0,1,0,12\n1,1,0,9", "--frequency 4"),
         ("f1,f2,more\n32,16,7", "f11\\+"),
         ("ch\n101\n11\n1", "--occasions"),
+        ("frequency,count\n1,32\n2,16\n3,6", "--count frequency --frequency count"),
+        ('"","x"\n"1",5\n"2",1\n"3",2', "--count x"),
         ("site,count,frequency\na,1,3\nb,1,4", "--group"),
         ("count;frequency\n1;60.000\n2;50.000", "--decimal"),
         ("count,frequency\n1,1.000\n2,575", "--decimal"),
@@ -116,6 +124,9 @@ def test_ambiguity_names_the_flag(text, flag):
         ("id\n1.23457E+19\n1.23457E+19", {"id": "id"}, "store the ids as text"),
         ('id,note\na,"oops\nb,x\nc,y', {"id": "id"}, "row 2 has a quotation mark"),
         ("a\nb\na", {"id": 1}, "--header"),
+        ("a\nb\na", {"layout": "sightings"}, "--header"),
+        ("id,seen\na,1\nb,2\nNorth total,3\nc,1", {"count": "seen"}, "row 4.*summary"),
+        ("taxa,a,b\nx,NA,NA\ny,1,2\nz,1,0", {"layout": "species-by-sample"}, "row 2, column 'a': 'NA'"),
         ("code,a,b\n11,0,3\n12,1,1\n13,2,1", {"layout": "species-by-sample"}, "--id code"),
     ],
 )

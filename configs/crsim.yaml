@@ -5,7 +5,7 @@ defaults:
   - override hydra/job_logging: none
   - _self_
 
-study: null
+study: {name: null}
 scenario: {}
 size: null
 estimators: null

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
+_MOST_NAMED = 40
+
 
 class InputError(ValueError):
     """Wrong input. The message names the cause and the remedy; the command exits with status 2."""
@@ -19,10 +21,10 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a mistyped name, with the nearest known ones."""
     names = sorted(known)
     close = difflib.get_close_matches(str(name).lower(), names, n=3, cutoff=0.6)
-    hint = f"did you mean {' or '.join(map(repr, close))}?" if close else ""
-    if not close or len(names) <= 12:
-        hint += f" Choose from: {', '.join(names)}." if names else " There are none."
-    return InputError(f"unknown {kind} {name!r}; {hint.strip()}")
+    if close:
+        return InputError(f"unknown {kind} {name!r}; did you mean {' or '.join(map(repr, close))}?")
+    choices = ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)
+    return InputError(f"unknown {kind} {name!r}; {f'choose from {choices}' if names else 'there are none'}")
 
 
 def is_real(value: Any) -> bool:

@@ -84,14 +84,14 @@ class Composer:
             for name in value.split(","):
                 Catalogue(self.folders).path("executor", name)
             return f"{key}={value}"
-        if key == "scenario" and not value.startswith("{"):
-            key = "scenario.name"
+        if key in ("scenario", "study") and not value.startswith("{"):
+            key += ".name"  # not one of Hydra's groups: the catalogue also finds these by path
         if value[:1] not in ("'", '"'):
             if key == "out" or (root == "executor" and dot and ":" in value and value[0] != "["):
                 value = _quote(value)
             elif key == "estimators":
                 value = _LABEL.sub(lambda label: _quote(label[0]), value)
-            elif key in ("plugins", "study", "scenario.name") and not re.search(r"""['"(]""", value):
+            elif key in ("plugins", "study.name", "scenario.name") and not re.search(r"""['"(]""", value):
                 value = re.sub(r"[^\[\],\s][^\[\],]*", lambda item: _quote(item[0].strip()), value)
         # Scenarios and executors check their own keys, and can say which one was meant.
         return f"{'++' if root in ('scenario', 'executor') else ''}{key}={value}"
@@ -101,7 +101,7 @@ def settings_of(config: DictConfig) -> dict[str, Any]:
     """A composed config as plain values."""
     own: Any = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
     settings: Any = OmegaConf.to_container(own, resolve=True)
-    return settings | {"scenario": settings["scenario"] or None}
+    return settings | {"scenario": settings["scenario"] or None, "study": settings["study"]["name"]}
 
 
 def _quote(text: str) -> str:

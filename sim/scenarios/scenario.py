@@ -100,7 +100,7 @@ def expand(config: Mapping[str, Any], defaults: Mapping[str, Any] = {}) -> Itera
                 raise unknown("key", key, [*specification.used, *LAW_KEYS])
         except InputError as error:
             raise InputError(f"scenario {name}: {error}") from None
-        numbers = {key: value for key, value in point.items() if not isinstance(value, str)}
+        numbers = {key: value for key, value in point.items() if not isinstance(value, str)}  # not aliases
         shown = {k: v for k, v in numbers.items() if k not in _SCALAR_KEYS or v != defaults.get(k)}
         yield Scenario(_label(name, shown), numbers, law)
 

@@ -87,8 +87,10 @@ class Catalogue:
         if callable(spec):
             return _drawn_by(spec, {})
         config = plain(spec) if isinstance(spec, Mapping) else {"name": str(spec)}
-        if "name" not in config or config.keys() & _DEFINING:
+        if config.keys() & _DEFINING:
             return list(expand(config))
+        if "name" not in config:
+            raise InputError(f"{config} names no scenario; give scenario=NAME, or a `kernel` and `mixing`")
         return self.variants(config.pop("name"), config)
 
     def variants(self, name: Any, parameters: Mapping[str, Any]) -> list[Scenario]:

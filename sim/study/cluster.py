@@ -5,6 +5,8 @@ import math
 import re
 import shlex
 import shutil
+import signal
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -16,7 +18,6 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 import dask
-import dask_jobqueue
 import distributed
 import joblib
 
@@ -27,6 +28,7 @@ from sim.study.store import PRIVATE
 # Without these, Dask listens on every interface, even with its dashboard off.
 _LOOPBACK = "127.0.0.1"
 _NO_DASHBOARD = f"{_LOOPBACK}:0"
+_LEAVE_CTRL_C_TO_THE_DRIVER = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 class Dask:
@@ -45,6 +47,8 @@ class Dask:
             try:
                 cluster = self.address or stack.enter_context(self._cluster(out))
                 client = stack.enter_context(distributed.Client(cluster, timeout=15, set_as_default=False))
+            except InputError:
+                raise
             except (OSError, ValueError, RuntimeError) as error:
                 raise RunError(f"cannot reach or start the cluster: {error}") from error
             yield partial(self._run, client)
@@ -54,6 +58,7 @@ class Dask:
             n_workers=self.workers or joblib.cpu_count(), threads_per_worker=1, host=_LOOPBACK,
             dashboard_address=_NO_DASHBOARD, worker_dashboard_address=_NO_DASHBOARD, memory_limit=0,
             scheduler_kwargs={"dashboard": False}, silence_logs=logging.CRITICAL,
+            preload=[_LEAVE_CTRL_C_TO_THE_DRIVER],
         )  # fmt: skip
 
     def _run(self, client: Any, tasks: Iterable[Callable[[], Any]]) -> Iterator[Any]:
@@ -135,16 +140,25 @@ class Slurm(Dask):
             **({"host": host} if host else {}),
         }
         worker = ["--no-dashboard", "--dashboard-address", _NO_DASHBOARD]
-        cluster = dask_jobqueue.SLURMCluster(
+        # Importing dask-jobqueue makes Ctrl-C exit silently with status 0, as if the run had finished.
+        on_ctrl_c = signal.getsignal(signal.SIGINT)
+        from dask_jobqueue import SLURMCluster
+
+        signal.signal(signal.SIGINT, on_ctrl_c)
+        cluster = SLURMCluster(
             cores=self.cores, processes=self.cores, job_name="crsim", python=shlex.quote(sys.executable),
             job_extra_directives=[f'--output="{str(logs).replace("%", "%%")}/%j.log"', *self.directives],
             job_script_prologue=self.setup, scheduler_options=scheduler, silence_logs=logging.CRITICAL,
             worker_extra_args=[*worker, *(["--host", host] if host == _LOOPBACK else [])], **text,
         )  # fmt: skip
-        try:
-            cluster.scale(jobs=math.ceil((self.workers or self.cores) / self.cores))
-            cluster.sync(cluster._correct_state)  # so that a job that sbatch rejects is an error now
-        except BaseException:
+        # Dask would only log a rejected job, and go on waiting for its workers.
+        trial = subprocess.run(
+            ["sbatch", "--test-only"], input=cluster.job_script(), capture_output=True, text=True
+        )
+        if trial.returncode:
             cluster.close()
-            raise
+            raise InputError(
+                f"Slurm rejects the workers' job; check the executor's keys: {trial.stderr.strip()}"
+            )
+        cluster.scale(jobs=math.ceil((self.workers or self.cores) / self.cores))
         return cluster

@@ -99,8 +99,18 @@ def _order_statistics(estimate: Floats, unbounded: int) -> dict[str, Measure]:
     median = _median(values)
     if not math.isfinite(median[0]):
         return {"median": median, "mad": _NONE}
-    values -= median[0]
-    return {"median": median, "mad": _median(np.abs(values, out=values))}
+    mad, error = _median(np.abs(values - median[0]))
+    if math.isfinite(error):
+        # In a skewed sample the MAD also moves with the median: at this rate, and with this correlation.
+        below, above = np.searchsorted(values, [median[0] - mad, median[0] + mad])
+        reach = math.ceil(math.sqrt(len(values)))
+        left, right = (
+            np.ptp(values[np.clip([i - reach, i + reach], 0, len(estimate) - 1)]) for i in (below, above)
+        )
+        moved = median[1] * (right - left) / (right + left) if right + left else 0.0
+        correlation = np.clip(2 * (len(values) - above - below) / len(values), -1, 1)
+        error = np.sqrt(error**2 + moved**2 + 2 * correlation * error * moved)
+    return {"median": median, "mad": (mad, error)}
 
 
 def _median(values: Floats) -> Measure:

@@ -1,0 +1,38 @@
+"""Ways to compare stored runs."""
+
+import subprocess
+import sys
+
+import pandas as pd
+
+KEYS = ["scenario", "size", "estimator", "replicate"]
+CRSIM = [sys.executable, "-m", "sim"]
+
+
+def rows(out):
+    """Every stored row, read as a user would and put in a fixed order."""
+    frame = pd.read_parquet(out / "replicates")
+    frame = frame.astype(dict.fromkeys(["scenario", "estimator", "status", "note"], str))
+    return frame.sort_values(KEYS, ignore_index=True)
+
+
+def assert_same_run(first, second):
+    """Bit for bit: no row lost, doubled or changed, and the same summary."""
+    pd.testing.assert_frame_equal(rows(first), rows(second), check_exact=True)
+    a, b = (
+        pd.read_parquet(out / "summary.parquet").sort_values(KEYS[:3], ignore_index=True)
+        for out in (first, second)
+    )
+    pd.testing.assert_frame_equal(a, b, check_exact=True, check_like=True)
+
+
+def files(out):
+    """Each part with the time that it was written."""
+    return {path: path.stat().st_mtime_ns for path in (out / "replicates").rglob("*.parquet")}
+
+
+def crsim(*arguments, **options):
+    """The command, in a process of its own."""
+    return subprocess.run(
+        [*CRSIM, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
+    )

@@ -1,0 +1,95 @@
+"""One study on every executor and launcher. All clusters are real, and on loopback."""
+
+import socket
+
+import pandas as pd
+import pytest
+
+import sim
+from tests.study.runs import assert_same_run, crsim
+
+STUDY = [
+    *("run", "study=study/my_study.yaml", "replicates=3000", "target_mcse=0.004", "max_replicates=6000"),
+    "estimators=[my_chao,my_jackknife,chao,wlrm,mle_geometric]",
+]
+SLURM = ["executor=slurm", "executor.host=127.0.0.1", "executor.memory=1GB", "executor.patience=120"]
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    """The starter study with its plug-in, run once by joblib."""
+    folder = tmp_path_factory.mktemp("clusters")
+    crsim("init", folder)
+    run(folder, "workers=2", "out=reference")
+    return folder
+
+
+def run(home, *overrides):
+    done = crsim(*STUDY, *overrides, cwd=home)
+    assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
+
+
+@pytest.mark.slow
+def test_a_local_dask_cluster(home):
+    run(home, "executor=dask", "workers=2", "out=dask")
+    assert_same_run(home / "dask", home / "reference")
+
+
+@pytest.mark.slow
+def test_a_dask_scheduler_joined_by_address(home):
+    from distributed import LocalCluster
+
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    with LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster:
+        run(home, "executor=dask", f"executor.address={cluster.scheduler_address}", "out=joined")
+        assert_same_run(home / "joined", home / "reference")
+    with LocalCluster(n_workers=0, **loopback) as cluster:
+        address = f"executor.address={cluster.scheduler_address}"
+        done = crsim(*STUDY, "executor=dask", address, "executor.patience=1", "out=idle", cwd=home)
+        assert done.returncode == 1 and "no worker" in done.stderr
+
+
+@pytest.mark.slow
+def test_a_scheduler_that_is_not_there(home):
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))  # ours, and never listening
+        address = f"executor.address=tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        done = crsim(*STUDY, "executor=dask", address, "out=absent", cwd=home)
+    assert done.returncode == 1 and "cannot reach" in done.stderr and "Traceback" not in done.stderr
+
+
+@pytest.mark.slurm
+def test_slurm(home):
+    run(home, *SLURM, "workers=2", "out=on slurm 100%")
+    assert_same_run(home / "on slurm 100%", home / "reference")
+    assert len(list((home / "on slurm 100%" / ".crsim" / "slurm").glob("*.log"))) == 2
+
+
+@pytest.mark.slurm
+def test_a_job_that_slurm_rejects(home):
+    done = crsim(*STUDY, *SLURM, "executor.queue=absent", "out=rejected", cwd=home)
+    assert (
+        done.returncode == 2 and "invalid partition" in done.stderr.lower() and "Traceback" not in done.stderr
+    )
+
+
+@pytest.mark.parametrize(
+    "launcher",
+    [
+        pytest.param("joblib", marks=pytest.mark.slow),
+        pytest.param("submitit_local", marks=pytest.mark.slow),
+        pytest.param("submitit_slurm", marks=pytest.mark.slurm),
+    ],
+)
+def test_hydra_launchers(home, launcher):
+    run(home, "-m", f"hydra/launcher={launcher}", "size=100,1000", f"out={launcher}")
+    swept, single = (sim.load(home / out).summary for out in (launcher, "reference"))
+    swept = swept.drop(columns=["run", "seed"])
+    a, b = (
+        frame.sort_values(["scenario", "size", "estimator"], ignore_index=True) for frame in (swept, single)
+    )
+    pd.testing.assert_frame_equal(a, b, check_exact=True)

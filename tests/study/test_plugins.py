@@ -1,0 +1,145 @@
+"""Users' estimators. Expected values are the same formulas on the sampled tables."""
+
+import math
+import os
+import textwrap
+
+import numpy as np
+import pytest
+
+import sim
+from sim.errors import InputError
+from sim.study.fingerprint import fingerprint
+from tests.study.runs import crsim, files
+
+F = sim.scenario("poisson").sample(40, 300)
+
+
+def rows_of(function, **options):
+    return sim.simulate("poisson", size=40, estimators=[function], replicates=300, **options).replicates
+
+
+def on_a_batch(f):
+    return f.n + f[1] ** 2 / (2 * f[2]), np.sqrt(f[1])
+
+
+def with_a_branch(f):
+    if f[2] == 0:
+        return math.nan
+    return f.n + f[1] ** 2 / (2 * f[2]), math.sqrt(f[1])
+
+
+def as_a_mapping(f):
+    return sum(f.values()) + f.get(1, 0) ** 2 / (2 * f[2]), math.sqrt(f[1])
+
+
+def wrong_on_a_batch(f):
+    """It runs on a batch, but there `np.max` would pool the replicates."""
+    return f.n + np.max(f[1]) ** 2 / (2 * f[2]), np.sqrt(f[1])
+
+
+@pytest.mark.parametrize("function", [on_a_batch, with_a_branch, as_a_mapping, wrong_on_a_batch])
+def test_each_way_of_writing_an_estimator_gives_the_same_rows(function):
+    rows, defined = rows_of(function), F[2] > 0
+    assert rows["status"].tolist() == np.where(defined, "ok", "undefined").tolist()
+    np.testing.assert_allclose(
+        rows["estimate"][defined], (F.n + F[1] ** 2 / np.maximum(2 * F[2], 1))[defined]
+    )
+    np.testing.assert_allclose(rows["se"][defined], np.sqrt(F[1])[defined])
+
+
+@pytest.mark.parametrize("batch", [None, True, False])
+def test_an_exception_costs_its_replicate_only_and_is_kept(batch):
+    @sim.estimator(batch=batch)
+    def fragile(f):
+        if np.any(f[1] == 15):
+            raise ValueError("fifteen singletons")
+        return f.n + f[1]
+
+    rows, bad = rows_of(fragile), F[1] == 15
+    assert 0 < bad.sum() < 100
+    assert rows["status"].tolist() == np.where(bad, "error", "ok").tolist()
+    assert set(rows["note"][bad]) == {"ValueError: fifteen singletons"}
+    assert rows["estimate"][~bad].tolist() == (F.n + F[1])[~bad].tolist()
+
+
+def test_an_estimate_below_n_is_inadmissible_and_keeps_its_value():
+    rows = rows_of(sim.estimator(name="low")(lambda f: f.n - 1))
+    assert set(rows["status"]) == {"inadmissible"}
+    assert rows["estimate"].tolist() == (F.n - 1).tolist()
+
+
+def test_a_built_in_name_cannot_be_taken():
+    with pytest.raises(InputError, match="built-in"):
+        sim.estimator(name="chao")(lambda f: f.n)
+
+
+PLUGIN = """
+    import sim
+    from beside import shifted
+    FACTOR = {factor}
+
+    def scaled(f):
+        return FACTOR * f[1]
+
+    @sim.estimator
+    def first(f):
+        return f.n + scaled(f)
+
+    @sim.estimator
+    def second(f, extra: float = 0):
+        return shifted(f.n) + extra
+"""
+
+
+def test_editing_a_plugin_recomputes_its_results_and_no_others(tmp_path):
+    def run(factor, shift, comment="", workers=1):
+        (tmp_path / "mine.py").write_text(comment + textwrap.dedent(PLUGIN.format(factor=factor)))
+        (tmp_path / "beside.py").write_text(f"def shifted(n):\n    return n + {shift}\n")
+        before = files(tmp_path / "out")
+        done = crsim(
+            "run", "scenario=poisson", "size=40", "replicates=300", "plugins=[mine.py]", "out=out", f"workers={workers}",
+            "estimators=[chao,first,second:extra=2]", cwd=tmp_path,
+        )  # fmt: skip
+        assert done.returncode == 0, done.stderr
+        means = sim.load(tmp_path / "out").summary["mean"].tolist()
+        assert means[1:] == pytest.approx([np.mean(F.n + factor * F[1]), np.mean(F.n) + shift + 2])
+        assert len(files(tmp_path / "out")) == 3
+        return {path.name.partition("-")[0] for path, _ in files(tmp_path / "out").items() - before.items()}
+
+    assert run(1, 5, workers=2) == {"chao", "first", "second"}
+    assert run(2, 5, "# a comment moves every line\n") == {"first"}
+    assert run(2, 50) == {"second"}
+
+
+def test_a_fingerprint_sees_closures_defaults_and_objects():
+    class Settings:
+        def __init__(self, weight):
+            self.weight = weight
+
+    def make(value, default=1, weight=1):
+        settings = Settings(weight)
+        return lambda f, k=default: f.n + value * k * settings.weight
+
+    assert fingerprint(make(np.arange(3))) == fingerprint(make(np.arange(3)))
+    variants = [make(1), make(2), make(1, default=2), make(1, weight=2), make(np.arange(3)), make(np.ones(3))]
+    assert len(set(map(fingerprint, variants))) == len(variants)
+
+
+def test_an_installed_plugin_needs_no_setting(tmp_path):
+    (tmp_path / "their_package.py").write_text(
+        "import sim\n\n@sim.estimator\ndef theirs(f):\n    return 2 * f.n\n"
+    )
+    (info := tmp_path / "their_package-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: their-package\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[crsim.estimators]\ntheirs = their_package\n")
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path)}}
+    crsim("run", "scenario=poisson", "size=40", "replicates=300", "estimators=[theirs]", "out=out", **options)
+    assert sim.load(tmp_path / "out").summary["mean"][0] == pytest.approx(2 * F.n.mean())
+    assert "theirs,110" in crsim("estimate", "cholera", "-e", "theirs", "--format", "csv", **options).stdout
+
+
+def test_a_plugin_that_does_not_load_names_its_line(tmp_path):
+    (tmp_path / "mine.py").write_text("import sim\n1 / 0\n")
+    with pytest.raises(InputError, match="line 2 failed to load: ZeroDivisionError"):
+        sim.simulate("poisson", plugins=[tmp_path / "mine.py"])

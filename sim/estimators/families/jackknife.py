@@ -89,9 +89,9 @@ def _sums(f: Frequencies, weights: Sequence[float]) -> tuple[Floats, Floats]:
 
 
 def _unseen(f: Frequencies, weights: Sequence[float]) -> tuple[Floats, Floats]:
-    """f0, and V = Σ a_x² f_x − N."""
+    """f0, and V = Σ a_x² f_x − N, which only an estimate below n can make negative."""
     f0, squares = _sums(f, weights)
-    return f0, squares + f0
+    return f0, np.maximum(squares + f0, 0)
 
 
 def _tests(f: Frequencies, weights: Sequence[Sequence[float]]) -> Floats:

@@ -14,6 +14,7 @@ _HOMES = {
     "InputError": "sim.errors",
     "check": "sim.study.conformance",
     "dataset": "sim.data.datasets",
+    "calibrate": "sim.analysis.calibration",
     "simulate": "sim.study.simulate",
     "load": "sim.study.run",
     "scenario": "sim.study.catalogue",

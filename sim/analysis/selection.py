@@ -1,0 +1,61 @@
+"""Which estimators to run on a user's data, and what to suggest when one has no answer."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from sim.analysis.diagnostics import read_ratios
+from sim.errors import InputError
+from sim.estimators.registry import Estimator, registered, resolve
+from sim.estimators.result import Status
+from sim.frequencies import Frequencies
+
+WITH_COVARIATES = ("chao", "zelterman", "mle_poisson", "mle_geometric")
+NEEDS_OCCASIONS = "needs the number of occasions; give --occasions"
+
+
+def choose(f: Frequencies, specs: Any, covariates: bool) -> tuple[list[Estimator], set[str]]:
+    """The estimators that `specs` asks for, and the labels of those that it names one by one."""
+    if specs is None:
+        return [resolve(label) for label in (WITH_COVARIATES if covariates else _suited(f))], set()
+    single = isinstance(specs, str | Mapping) or not isinstance(specs, Iterable)
+    chosen: dict[str, Estimator] = {}
+    named = set()
+    for spec in [specs] if single else specs:
+        if isinstance(spec, str) and spec == "all":
+            chosen |= {name: resolve(name) for name in (WITH_COVARIATES if covariates else registered())}
+            continue
+        estimator = resolve(spec)
+        if estimator.needs_occasions and f.occasions is None:
+            raise InputError(f"{estimator.name} {NEEDS_OCCASIONS}")
+        chosen[estimator.label] = estimator
+        named.add(estimator.label)
+    if not chosen:
+        raise InputError("the list of estimators is empty; name some, or leave it out for the default ones")
+    return list(chosen.values()), named
+
+
+def _suited(f: Frequencies) -> list[str]:
+    """A few estimators that span the usual assumptions, and that compile little or nothing."""
+    if f.occasions:
+        labels = ["chao_binomial", "jackknife_binomial", "mle_binomial"]
+    else:
+        labels = ["chao", "chao_geometric", "zelterman", "ace", "jackknife", "mle_poisson", "mle_geometric"]
+    if f.open_from is not None:
+        answers = [label for label in labels if (resolve(label)(f).status == Status.ok).any()]
+        labels = answers or labels[:1]
+    if (f.open_from or 3) > 2 and ((f[2] == 0) & (f[1] > 0) & (f[1] < f.n)).any():
+        labels.insert(1, f"{labels[0]}:corrected=true")
+    if len(f) == 1 and read_ratios(f).pattern == "first_low":
+        labels.append("chao_one_inflated")
+    return labels
+
+
+def fallbacks(f: Frequencies) -> list[str]:
+    """For each table, the estimator that asks least of the data and still answers; "" if none would."""
+    if (f.open_from or 3) <= 2:
+        return [""] * len(f)
+    chao = "chao_binomial" if f.occasions else "chao"
+    return [
+        "" if f1 == n else chao if f2 or not f1 else f"{chao}:corrected=true"
+        for n, f1, f2 in zip(f.n.tolist(), f[1].tolist(), f[2].tolist(), strict=True)
+    ]

@@ -1,0 +1,88 @@
+"""`crsim estimate`: a population's size from a file, typed frequencies or a bundled data set."""
+
+import argparse
+import io
+import logging
+import sys
+from pathlib import Path
+
+from sim.cli.data_options import add_data_options, read_data
+from sim.errors import InputError
+
+log = logging.getLogger(__name__)
+_PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+_EXAMPLES = """examples:
+  crsim estimate cholera
+  crsim estimate 1:32 2:16 3:6 4:1 -e chao -e wlrm:cutoff=4
+  crsim estimate cases.xlsx --count visits --covariates "sex + age"
+  crsim estimate log.csv --id patient --bootstrap 1000 --plot fit.png
+"""
+
+
+def main(arguments: list[str]) -> None:
+    """Read the data, estimate, and print the result."""
+    options = _parser().parse_intermixed_args(arguments)
+    if options.plot:
+        _check_plot(options.plot)
+    data = read_data(options)
+    if options.plot and len(data.frequencies) > 1:
+        raise InputError(f"--plot draws one sample, but there are {len(data.frequencies)}; pick one of them")
+
+    from sim.analysis.estimate import analyse
+    from sim.analysis.model_fits import fit_models
+    from sim.report.estimate_text import as_json, as_text
+    from sim.spreadsheet import to_csv
+
+    settings = options.interval, options.level, options.bootstrap, options.seed
+    done = analyse(data, options.estimator, *settings, options.plugin)
+    for note in done.notes:
+        log.warning("Note: %s", note)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a redirected stream may have a narrow code page
+        sys.stdout.reconfigure(errors="backslashreplace")
+    if options.format == "csv":
+        sys.stdout.write(to_csv(done.estimates))
+    else:
+        sys.stdout.write((as_json if options.format == "json" else as_text)(done, fit_models(done)))
+    if options.plot:
+        from sim.report.estimate_plot import estimate_plot
+        from sim.report.style import save
+
+        save(estimate_plot(done), options.plot)
+        log.info("Wrote %s", options.plot)
+
+
+def _check_plot(path: Path) -> None:
+    if path.suffix.lower() not in _PLOT_SUFFIXES:
+        raise InputError(f"--plot is {str(path)!r}, but must end in {' or '.join(_PLOT_SUFFIXES)}")
+    if not path.parent.is_dir():
+        raise InputError(f"there is no folder {str(path.parent)!r} for the plot; create it first")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="crsim estimate",
+        usage="%(prog)s DATA [options]",
+        description="Estimate the size of a population from how often its units were seen.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    flag = parser.add_argument_group("estimates").add_argument
+    flag(
+        "-e",
+        "--estimator",
+        action="append",
+        metavar="NAME",
+        help="an estimator, with any options as in wlrm:cutoff=8, or all; repeat for several"
+        " (default: a few that suit the data)",
+    )
+    flag("--interval", metavar="KIND", help="lognormal (the default), wald, profile or bootstrap")
+    flag("--level", type=float, default=0.95, help="the intervals' level (default: 0.95)")
+    flag("--bootstrap", type=int, metavar="B", help="SEs and percentile intervals from B resamples")
+    flag("--seed", type=int, default=1, help="the bootstrap's seed (default: 1)")
+    flag("--plugin", action="append", default=[], metavar="FILE", help="a Python file of your own estimators")
+    flag = parser.add_argument_group("output").add_argument
+    flag("--format", choices=["table", "csv", "json"], default="table", help="(default: table)")
+    flag("--plot", type=Path, metavar="FILE", help="draw the diagnostics in a PNG, PDF or SVG file")
+    add_data_options(parser, covariates=True)
+    return parser

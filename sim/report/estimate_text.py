@@ -1,0 +1,141 @@
+"""An analysis of a user's data as text for a terminal, or as JSON."""
+
+import json
+import math
+import re
+import textwrap
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from sim.analysis.diagnostics import read_ratios
+from sim.analysis.estimate import Analysis
+from sim.analysis.model_fits import ModelFit
+from sim.data.reading import Data
+from sim.report.tables import Table, format_value
+
+_FIRST_CLASSES = 10
+_INTERVALS = {"lognormal": "log-normal", "wald": "Wald", "profile": "profile-likelihood"}
+
+
+def as_text(done: Analysis, fits: Sequence[ModelFit]) -> str:
+    """What was read, the estimates, the models' fit and the reading of the ratio plot."""
+    parts = [_what_was_read(done.data), _estimates(done), _notes(done)]
+    if done.coefficients is not None and done.strata is not None:
+        for (label, response), rows in done.coefficients.groupby(["estimator", "response"], sort=False):
+            caption = f"Coefficients of {label}, for the {response}"
+            parts.append(Table.of(rows.drop(columns=["estimator", "response"]), caption).text())
+        if len(done.strata):
+            parts.append(Table.of(done.strata, "Population size by stratum").text())
+    elif len(done.data.frequencies) == 1:
+        parts += [_fits(fits), _wrapped(f"Ratio plot: {read_ratios(done.data.frequencies).text}")]
+    return "\n".join(filter(None, parts))
+
+
+def _wrapped(text: str, indent: str = "") -> str:
+    printable = re.sub(r"[\x00-\x1f\x7f]", " ", text)
+    return textwrap.fill(printable, 100, subsequent_indent=indent, break_on_hyphens=False) + "\n"
+
+
+def _what_was_read(data: Data) -> str:
+    f = data.frequencies
+    sightings = f"S = {f.S.sum():,.0f} sightings" if f.open_from is None else "S unknown (an open class)"
+    totals = f"n = {f.n.sum():,.0f} units seen, {sightings}"
+    totals += f", {f.occasions} occasions" if f.occasions else ""
+    text = _wrapped(f"Read {data.layout}.", "  ")
+    if len(f) > 1:
+        return f"{text}{len(f):,} samples; in all, {totals}\n"
+    classes = [f"f{x}={fx}" for x, fx in f.to_dict().items()]
+    if len(classes) > _FIRST_CLASSES + 2:
+        classes[_FIRST_CLASSES:-1] = ["..."]
+    return f"{text}{totals}\n" + _wrapped(" ".join(classes), "  ")
+
+
+def _estimates(done: Analysis) -> str:
+    interval, level, resamples = (done.interval[name] for name in ("interval", "level", "resamples"))
+    kind = f"{_INTERVALS[interval]} intervals" if interval in _INTERVALS else "bootstrap intervals"
+    caption = f"Population size, with {100 * level:g}% {kind}"
+    caption += f" from {resamples:,} resamples" if interval == "bootstrap" else ""
+    caption += f", given {done.data.covariates}" if done.data.covariates else ""
+    frame = done.estimates.drop(columns="note")
+    if done.data.samples:
+        frame.insert(1, "n", done.data.frequencies.n.repeat(len(done.estimators)).astype(int))
+    return Table.of(frame, caption).text()
+
+
+def _notes(done: Analysis) -> str:
+    """Each distinct note once, after the rows that it is about."""
+    noted = done.estimates[done.estimates["note"] != ""]
+    lines = []
+    for note, rows in noted.groupby("note", sort=False):
+        about = ", ".join(rows["estimator"].unique())
+        if done.data.samples and len(rows) < len(done.data.samples) * rows["estimator"].nunique():
+            samples = list(rows["sample"].unique())
+            about += f" in {', '.join(samples[:5])}" + (
+                f" and {len(samples) - 5:,} more" * (len(samples) > 5)
+            )
+        lines.append(_wrapped(f"{about}: {note}", "  "))
+    return "".join(lines)
+
+
+def _fits(fits: Sequence[ModelFit]) -> str:
+    if not fits:
+        return ""
+    rows = [
+        [
+            fit.estimator,
+            f"{fit.aic:.1f}",
+            format_value(fit.test.statistic) if fit.test.df else "-",
+            str(fit.test.df),
+            "<0.001" if fit.test.p_value < 0.001 else format_value(fit.test.p_value, 2),
+        ]
+        for fit in fits
+    ]
+    caption = "Fit of the models (a lower AIC is better; a small p speaks against the model)"
+    return Table(["estimator", "AIC", "chi-square", "df", "p"], rows, caption).text()
+
+
+def as_json(done: Analysis, fits: Sequence[ModelFit]) -> str:
+    """Strict JSON: a number that is missing or infinite is null, and the status or note says which."""
+    data, f = done.data, done.data.frequencies
+    samples = [
+        {
+            "sample": name,
+            "n": int(f.n[i]),
+            "S": None if f.open_from else int(f.S[i]),
+            "frequencies": f.to_dict(i),
+        }
+        for i, name in enumerate(data.samples or [None])
+    ]
+    document = {
+        "layout": data.layout,
+        "occasions": f.occasions,
+        "samples": samples,
+        "notes": list(done.notes),
+        "interval": done.interval["interval"],
+        "level": done.interval["level"],
+        "estimates": done.estimates.to_dict("records"),
+        "fits": [
+            {
+                "estimator": fit.estimator,
+                "aic": fit.aic,
+                "chi_square": fit.test.statistic,
+                "df": fit.test.df,
+                "p_value": fit.test.p_value,
+            }
+            for fit in fits
+        ],
+        "ratio_plot": asdict(read_ratios(f)) if len(f) == 1 else None,
+    }
+    if done.coefficients is not None and done.strata is not None:
+        document["coefficients"] = done.coefficients.to_dict("records")
+        document["strata"] = done.strata.to_dict("records")
+    return json.dumps(_finite(document), indent=2, allow_nan=False) + "\n"
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

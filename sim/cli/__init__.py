@@ -10,8 +10,9 @@ from sim.errors import InputError, RunError, unknown
 
 COMMANDS = {
     "estimate": "estimate a population's size from a file or a bundled data set",
+    "calibrate": "find out which estimator to trust on data like yours",
     "run": "run a simulation study",
-    "summarise": "print a stored run or sweep, or compare two of its estimators",
+    "summarise": "print a stored run or sweep: its summary, a comparison or a leaderboard",
     "replay": "print the frequency table of one replicate",
     "init": "write a small study with a plug-in, to start from",
     "tables": "regenerate and audit the tables and figures of the five papers",

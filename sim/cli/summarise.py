@@ -5,7 +5,7 @@ from sim.cli.parser import Parser
 
 def main(arguments: list[str]) -> None:
     parser = Parser(
-        "summarise", "Print the summary of a stored run or sweep, or compare two estimators in it."
+        "summarise", "Print a stored run or sweep: its summary, a paired comparison or a leaderboard."
     )
     parser.add_argument("out", metavar="RUN_DIR")
     parser.add_argument(
@@ -14,8 +14,10 @@ def main(arguments: list[str]) -> None:
         default="table",
         help="csv has every column, at full precision",
     )
-    parser.add_argument("--measures", metavar="A,B", help="the columns to show, such as bias,rmse,coverage")
-    parser.add_argument(
+    view = parser.add_mutually_exclusive_group().add_argument
+    view("--measures", metavar="A,B", help="the summary's columns to show, such as bias,rmse,coverage")
+    view("--leaderboard", action="store_true", help="rank the estimators in each family of scenarios")
+    view(
         "--compare",
         nargs=2,
         metavar="ESTIMATOR",
@@ -29,21 +31,25 @@ def main(arguments: list[str]) -> None:
     )
     options = parser.parse_args(arguments)
 
+    from sim.report.leaderboard import EXPLANATION, leaderboard_tables
     from sim.report.summary_table import comparison_table, summary_table
     from sim.spreadsheet import to_csv
     from sim.study.run import load
 
-    run = load(options.out)
+    run, preface = load(options.out), []
     if options.compare:
         frame = run.compare(options.compare[0], options.compare[1], options.loss)
-        table = comparison_table(frame)
+        tables = [comparison_table(frame)]
+    elif options.leaderboard:
+        frame = run.leaderboard()
+        tables = leaderboard_tables(frame)
+        heading = {"markdown": "# Leaderboard\n\n", "latex": "% "}.get(options.format, "")
+        preface = [f"{heading}{EXPLANATION}\n"]
     else:
         frame = run.summary
-        table = summary_table(frame, options.measures.split(",") if options.measures else None)
-    formats = {
-        "table": table.text,
-        "markdown": table.markdown,
-        "latex": table.latex,
-        "csv": lambda: to_csv(frame),
-    }
-    print(formats[options.format](), end="")
+        tables = [summary_table(frame, options.measures.split(",") if options.measures else None)]
+    if options.format == "csv":
+        print(to_csv(frame), end="")
+    else:
+        method = "text" if options.format == "table" else options.format
+        print(*preface, *(getattr(table, method)() for table in tables), sep="\n", end="")

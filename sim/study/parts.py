@@ -108,13 +108,13 @@ def read_part(part: Part, columns: Sequence[str] | None = None) -> pa.Table:
     return table
 
 
-def read_replicates(parts: Sequence[Part]) -> Replicates:
-    """One method's parts, end to end."""
+def read_replicates(parts: Sequence[Part], verify_all: bool = False) -> Replicates:
+    """One method's parts, end to end. With `verify_all`, the columns that are not needed are checked too."""
     length = sum(part.stop - part.start for part in parts)
     numbers, status = np.empty((len(_NUMBERS), length)), np.empty(length, np.int8)
     done = 0
     for part in parts:
-        for batch in read_part(part, [*_NUMBERS, "status"]).to_batches():
+        for batch in read_part(part, None if verify_all else [*_NUMBERS, "status"]).to_batches():
             rows = slice(done, done := done + len(batch))
             for row, name in zip(numbers, _NUMBERS, strict=True):
                 row[rows] = np.from_dlpack(batch[name])

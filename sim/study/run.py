@@ -17,6 +17,7 @@ from sim.frequencies import Floats, Frequencies
 from sim.scenarios.laws import decode
 from sim.scenarios.scenario import Scenario
 from sim.scenarios.stream import STREAM_VERSION
+from sim.study import ranking
 from sim.study.comparison import paired_difference
 from sim.study.manifest import MANIFEST, SWEEP, Manifest, read_manifest
 from sim.study.parts import SCHEMA, Part, list_parts, read_part, read_replicates
@@ -105,14 +106,28 @@ class Run:
         rows = []
         for cell in cells:
             if first in cell.estimators and second in cell.estimators:
-                if not self._finished(cell.run):
-                    raise InputError(f"{self.out / cell.run} is unfinished; run its command again first")
+                self._require_finished(cell.run)
                 a, b = (read_replicates(self._whole(cell, label)) for label in (first, second))
                 names = {**cell.names, "first": first, "second": second, "measure": measure}
                 rows.append(names | paired_difference(a, b, cell.entry["size"], measure))
         if not rows:
             raise InputError(f"no cell has both {first} and {second}")
         return pd.DataFrame(rows)
+
+    def scores(self) -> pd.DataFrame:
+        """The summary with `score`: a relative RMSE that caps errors at 100% of N, and counts failures as that."""
+        scores = [
+            ranking.score(read_replicates(self._whole(cell, label)), cell.entry["size"])
+            for cell in self._cells()
+            for label in cell.estimators
+        ]
+        return self.summary.assign(score=[s for s, _ in scores], score_mcse=[error for _, error in scores])
+
+    def leaderboard(self) -> pd.DataFrame:
+        """The estimators in each family of scenarios, ranked by their mean score over its cells."""
+        for job in self.manifests:
+            self._require_finished(job)
+        return ranking.leaderboard(self.scores())
 
     def replay(
         self, replicate: int, scenario: Any = None, size: int | None = None, run: str | None = None
@@ -165,6 +180,10 @@ class Run:
 
     def _finished(self, job: str) -> bool:
         return (self.out / job / SUMMARY).is_file()
+
+    def _require_finished(self, job: str) -> None:
+        if not self._finished(job):
+            raise InputError(f"{self.out / job} is unfinished; run its command again first")
 
     def _whole(self, cell: StoredCell, estimator: str) -> list[Part]:
         """An estimator's parts in a cell. In a finished run they must hold each replicate once."""

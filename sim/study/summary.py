@@ -42,7 +42,7 @@ def summarise(rows: Replicates, size: float, limit: float = math.nan) -> Floats:
     with np.errstate(all="ignore"):
         estimate = _where(ok, rows.estimate)
         measures = _moments(estimate, size) | _order_statistics(estimate, failures[Status.unbounded - 1])
-        measures["model_se"] = _root(mean_with_error(np.square(_where(ok & ~np.isnan(rows.se), rows.se))))
+        measures["model_se"] = root(mean_with_error(np.square(_where(ok & ~np.isnan(rows.se), rows.se))))
         width = rows.upper - rows.lower
         has_interval = ok & ~np.isnan(width)
         measures["width"] = mean_with_error(_where(has_interval, width))
@@ -70,7 +70,7 @@ def _where(kept: NDArray[np.bool_], values: Floats) -> Floats:
     return values if kept.all() else values[kept]
 
 
-def _root(measure: Measure) -> Measure:
+def root(measure: Measure) -> Measure:
     """The square root of a mean, with its error by the delta method."""
     root = np.sqrt(measure[0])
     return root, measure[1] / (2 * root) if root else measure[1]
@@ -80,9 +80,9 @@ def _moments(estimate: Floats, size: float) -> dict[str, Measure]:
     mean, error = mean_with_error(estimate)
     mse = mean_with_error(np.square(estimate - size))
     # The error of the empirical SE comes from the sample's kurtosis: estimates of N are far from normal.
-    spread, spread_error = _root(mean_with_error(np.square(estimate - mean)))
+    spread, spread_error = root(mean_with_error(np.square(estimate - mean)))
     bessel = math.sqrt(len(estimate) / (len(estimate) - 1)) if len(estimate) > 1 else math.nan
-    rmse = _root(mse)
+    rmse = root(mse)
     return {
         "mean": (mean, error),
         "bias": (mean - size, error),

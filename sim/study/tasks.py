@@ -76,7 +76,7 @@ class Task:
                 for before, part in pairwise(parts):
                     if part.start < before.stop:
                         raise DamagedPartError(part)
-                return read_replicates(parts)
+                return read_replicates(parts, verify_all=self.store.resumed)
             except DamagedPartError as error:
                 if error.part in mended:
                     raise

@@ -89,7 +89,7 @@ def test_the_far_tail_is_not_cut():
 def test_counts_past_64_bits_stay_positive_and_ordered():
     scenario = sim.scenario("geometric_beta", a=0.05, b=1)
     f = scenario.sample(100, 500)
-    start, counts, frequencies = classes = f.classes()
+    _, counts, frequencies = classes = f.classes()
     assert counts.max() > 2.0**64
     assert np.all((np.diff(counts) > 0) | (np.diff(classes.table) > 0))
     np.testing.assert_allclose(f.S, classes.total(counts * frequencies), rtol=1e-12)

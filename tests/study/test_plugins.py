@@ -98,8 +98,8 @@ def test_editing_a_plugin_recomputes_its_results_and_no_others(tmp_path):
         (tmp_path / "beside.py").write_text(f"def shifted(n):\n    return n + {shift}\n")
         before = files(tmp_path / "out")
         done = crsim(
-            "run", "scenario=poisson", "size=40", "replicates=300", "plugins=[mine.py]", "out=out", f"workers={workers}",
-            "estimators=[chao,first,second:extra=2]", cwd=tmp_path,
+            "run", "scenario=poisson", "size=40", "replicates=300", "plugins=[mine.py]", "out=out",
+            f"workers={workers}", "estimators=[chao,first,second:extra=2]", cwd=tmp_path,
         )  # fmt: skip
         assert done.returncode == 0, done.stderr
         means = sim.load(tmp_path / "out").summary["mean"].tolist()

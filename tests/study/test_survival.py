@@ -55,7 +55,8 @@ def start(home, tmp_path):
     def launch(*overrides):
         started.append(
             subprocess.Popen(
-                [*CRSIM, *STUDY, ESTIMATORS, f"out={tmp_path}", *overrides], cwd=home, env=os.environ | {"PAUSE": "2e-4"},
+                [*CRSIM, *STUDY, ESTIMATORS, f"out={tmp_path}", *overrides], cwd=home,
+                env=os.environ | {"PAUSE": "2e-4"},
                 stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, start_new_session=True,
                 preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits "ignore"
             )

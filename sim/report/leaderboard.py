@@ -1,0 +1,31 @@
+"""A run's leaderboard laid out for reading: a table for each family of scenarios."""
+
+from typing import Any
+
+from sim.report.summary_table import with_error
+from sim.report.tables import Table, format_value
+
+EXPLANATION = (
+    "The score is the relative RMSE with each error capped at 100% of N and each failure counted as 100%, so failing "
+    "never improves it. It is averaged over the cells, with its Monte Carlo error in brackets; lower is better. "
+    "RMSE (relative to N) and coverage are over the replicates that succeeded. Typical is the median over the cells."
+)
+_SPANS = {"rmse": "RMSE", "coverage": "coverage", "failure": "failure rate"}
+
+
+def leaderboard_tables(board: Any) -> list[Table]:
+    """The result of ``run.leaderboard()`` as tables to print or export."""
+    columns = [
+        (span, kind, f"{kind}_{name}") for name, span in _SPANS.items() for kind in ("typical", "worst")
+    ]
+    header = ["rank", "estimator", "score", *(kind for _, kind, _ in columns)]
+    groups = ["", "", "", *(span for span, _, _ in columns)]
+    tables = []
+    for family, rows in board.groupby("family", sort=False):
+        cells = [
+            [str(row["rank"]), row["estimator"], with_error(row["score"], row["score_mcse"])]
+            + [f"{row[key]:.3f}" if row[key] < 10 else format_value(row[key], 2) for _, _, key in columns]
+            for row in rows.to_dict("records")
+        ]
+        tables.append(Table(header, cells, f"Scenarios: {family} ({rows['cells'].iloc[0]} cells)", groups))
+    return tables

@@ -1,0 +1,54 @@
+"""Ranks estimators by a score that failing cannot improve.
+
+RMSE covers only the replicates that succeeded, so an estimator could better it by failing on the hard ones.
+The score is a relative RMSE over all replicates in which an error counts as at most 100% of N, and a failure
+counts as exactly that. Failing is then never better than any answer.
+"""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from sim.estimators.result import Status
+from sim.study.summary import Measure, Replicates, mean_with_error, root
+
+EVERY_FAMILY = "all"
+
+
+def score(rows: Replicates, size: float) -> Measure:
+    """One estimator's score in one cell, with its Monte Carlo error."""
+    error = np.where(rows.status == Status.ok, np.abs(rows.estimate / size - 1), 1)
+    return root(mean_with_error(np.minimum(error, 1) ** 2))
+
+
+def leaderboard(scored: pd.DataFrame) -> pd.DataFrame:
+    """Estimators by their mean score over the cells of each family of scenarios, and then over all cells.
+
+    A family is the part of a scenario's label before any `/` or `:`. An estimator is ranked in a family only
+    if it ran in all its cells. "Typical" is the median over the cells.
+    """
+    cell = [key for key in ("run", "scenario", "size") if key in scored]
+    scored = scored.assign(failure=scored["failed"] / scored["replicates"])
+    families = list(
+        scored.groupby(scored["scenario"].map(lambda label: re.split("[/:]", label)[0]), sort=False)
+    )
+    boards = []
+    for family, rows in [(EVERY_FAMILY, scored), *families] if len(families) > 1 else families:
+        cells = len(rows.drop_duplicates(cell))
+        board = rows.groupby("estimator").agg(
+            cells=("score", "size"),
+            score=("score", "mean"),
+            score_mcse=("score_mcse", lambda errors: np.sqrt(np.sum(errors**2)) / len(errors)),
+            typical_rmse=("relative_rmse", "median"),
+            worst_rmse=("relative_rmse", "max"),
+            typical_coverage=("coverage", "median"),
+            worst_coverage=("coverage", "min"),
+            typical_failure=("failure", "median"),
+            worst_failure=("failure", "max"),
+        )
+        board = board[board["cells"] == cells].sort_values("score", kind="stable").reset_index()
+        board.insert(0, "rank", board["score"].round(9).rank(method="min").astype(int))
+        board.insert(0, "family", family)
+        boards.append(board)
+    return pd.concat(boards, ignore_index=True)

@@ -1,0 +1,60 @@
+"""Scores against hand calculation, and the promise that failing never helps."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import sim
+from sim.estimators.registry import registered
+from sim.estimators.result import Status
+from sim.study.design import make_design
+from sim.study.ranking import score
+from sim.study.summary import Replicates
+
+
+def scored(estimates, status):
+    estimates = np.array(estimates, float)
+    return score(Replicates(estimates, estimates, estimates, estimates, np.array(status, np.int8)), 100)[0]
+
+
+def test_errors_are_capped_and_failures_count_in_full():
+    status = [Status.ok, Status.ok, Status.undefined, Status.inadmissible]
+    assert scored([90, 900, np.nan, 99], status) == pytest.approx(np.sqrt((0.1**2 + 1 + 1 + 1) / 4))
+
+
+@settings(derandomize=True, max_examples=100, deadline=None)
+@given(st.lists(st.tuples(st.floats(1, 1e9), st.sampled_from(list(Status))), min_size=1, max_size=20))
+def test_failing_on_any_replicates_never_improves_the_score(rows):
+    estimates, status = zip(*rows, strict=True)
+    assert scored(estimates, status) >= scored(estimates, [Status.ok] * len(rows))
+
+
+def test_an_estimator_that_ducks_hard_replicates_has_the_better_rmse_and_the_worse_rank():
+    @sim.estimator
+    def ducking(f):
+        chao = f.n + f[1] ** 2 / (2 * f[2])
+        return np.where(np.abs(chao - 100) < 5, chao, np.nan)
+
+    run = sim.simulate(["poisson", "pledger/a1", "pledger/b1"], size=100, estimators=[ducking, "chao"])
+    board = run.leaderboard().set_index(["family", "estimator"])
+    assert board["cells"].xs("chao", level="estimator").to_dict() == {"all": 3, "poisson": 1, "pledger": 2}
+    for family in ("all", "poisson", "pledger"):
+        assert board.loc[family, "rank"].to_dict() == {"chao": 1, "ducking": 2}
+        assert board.loc[(family, "ducking"), "worst_rmse"] < board.loc[(family, "chao"), "worst_rmse"]
+    rmse = run.summary.query("estimator == 'chao'")["relative_rmse"]
+    assert board.loc[("all", "chao"), ["typical_rmse", "worst_rmse"]].tolist() == [rmse.median(), rmse.max()]
+
+
+def test_the_benchmark_has_every_scenario_of_the_papers_and_takes_a_plugin(tmp_path):
+    (tmp_path / "mine.py").write_text("import sim\n\n@sim.estimator\ndef mine(f):\n    return f.n\n")
+    cells = make_design({"study": "benchmark", "plugins": [tmp_path / "mine.py"]}).cells
+    have = {(cell.scenario.label, cell.size) for cell in cells}
+    for paper in ("boehning2008", "boehning2011", "niwitpong2011", "rocchetti2011", "rocchetti2014"):
+        labels = {cell.scenario.label for cell in make_design({"study": paper}).cells}
+        assert {(label, size) for label in labels for size in (100, 1000)} <= have
+    for cell in cells:
+        expected = {
+            name for name, e in registered().items() if cell.scenario.occasions or not e.needs_occasions
+        }
+        assert "mine" in expected <= {method.estimator.name for method in cell.methods}

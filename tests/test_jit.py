@@ -1,0 +1,57 @@
+"""The cache of machine code, in processes of their own."""
+
+import os
+import subprocess
+
+import pytest
+
+from sim import source
+from tests.study.runs import CRSIM, assert_same_run, crsim
+
+STUDY = ["run", "scenario=poisson", "replicates=10"]
+
+
+def test_a_digest_follows_imports_out_of_compiled_modules_only(tmp_path, monkeypatch):
+    monkeypatch.setattr(source, "_ROOT", tmp_path)
+    (package := tmp_path / "sim").mkdir()
+    texts = {
+        "a": "@jit\nfrom sim.b import x",
+        "b": "@jit\nfrom sim import (\n c,\n)",
+        "c": "from sim.d import y",
+        "d": "",
+    }
+
+    def digests(edited):
+        for name, text in texts.items():
+            (package / f"{name}.py").write_text(text + "\n# edit" * (name == edited))
+        return [source.source_digest.__wrapped__("sim.a", marker) for marker in ("@jit", "")]
+
+    changed = {
+        name: [new != old for new, old in zip(digests(name), digests(None), strict=True)] for name in texts
+    }
+    assert changed == {"a": [True, True], "b": [True, True], "c": [True, True], "d": [False, True]}
+
+
+@pytest.mark.slow
+def test_many_first_runs_at_once_share_a_cache_and_only_they_say_so(tmp_path):
+    options = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}}
+    first = [
+        subprocess.Popen(
+            [*CRSIM, *STUDY, f"out={i}"], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, **options
+        )
+        for i in range(4)
+    ]
+    notes = [process.communicate(timeout=300)[1] for process in first]
+    assert [process.returncode for process in first] == [0] * 4
+    assert any(b"Compiling" in note for note in notes)
+    assert "Compiling" not in crsim(*STUDY, "out=later", **options).stderr
+    assert_same_run(tmp_path / "0", tmp_path / "later")
+    assert not list((tmp_path / "cache").rglob("regression*"))  # no kernel that the study does not use
+
+
+@pytest.mark.slow
+def test_it_runs_where_no_cache_can_be_written(tmp_path):
+    (blocked := tmp_path / "a file").touch()
+    environment = os.environ | dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME"], str(blocked))
+    done = crsim(*STUDY, cwd=tmp_path, env=environment)
+    assert done.returncode == 0 and "No cache folder is writable" in done.stderr

@@ -1,0 +1,81 @@
+"""The package as it is laid out, and as it installs outside the checkout."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import sim
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [["cli"], ["experiments"], ["report"], ["analysis"], ["study", "data"], ["scenarios", "estimators"]]
+RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
+
+
+def imports(path):
+    nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+    plain = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    return [*plain, *(node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module)]
+
+
+@pytest.mark.parametrize("layer", RANK)
+def test_imports_run_one_way(layer):
+    folder = ROOT / layer if layer == "experiments" else ROOT / "sim" / layer
+    modules = {name for path in folder.rglob("*.py") for name in imports(path)}
+    assert modules
+    assert {
+        name for name in modules if name.startswith("sim.") and RANK.get(name.split(".")[1], 9) < RANK[layer]
+    } == set()
+    if layer in LAYERS[-1]:
+        assert not {name.partition(".")[0] for name in modules} & {"hydra", "joblib", "pandas", "pyarrow"}
+
+
+def test_every_public_name_exists_and_is_documented():
+    assert [name for name in sim.__all__ if not getattr(sim, name).__doc__] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_install_outside_the_checkout_regenerates_a_paper(source, tmp_path):
+    """It installs the last commit, without the extra `cluster`, as a user would."""
+
+    def run(*command):
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr[-3000:]
+
+    target = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        run("git", "clone", "--quiet", ROOT, "clone")
+        run(sys.executable, "-m", "build", "--outdir", "dist", "clone")  # by way of the source distribution
+        (target,) = (tmp_path / "dist").glob("*.whl")
+    run(sys.executable, "-m", "venv", "env")
+    run(
+        "env/bin/pip",
+        "install",
+        "--quiet",
+        "--no-compile",
+        "--constraint",
+        ROOT / "requirements.lock",
+        target,
+    )
+    run("env/bin/crsim", "tables", "niwitpong2011", "--out", "tables")
+    assert (pd.read_csv(tmp_path / "tables" / "audit.csv")["verdict"] == "match").sum() >= 405
+    run("env/bin/crsim", "init", ".")
+    run(
+        "env/bin/crsim",
+        "run",
+        "study=study/my_study.yaml",
+        "replicates=20",
+        "estimators=[my_chao,chao]",
+        "out=run",
+    )
+    run("env/bin/crsim", "report", "run")
+    installed = {path.name for path in tmp_path.glob("env/lib/*/site-packages/*")}
+    assert "sim" in installed and not installed & {"configs", "experiments", "tests", "benchmarks"}
+    refused = subprocess.run(
+        ["env/bin/crsim", "run", "scenario=poisson", "executor=dask"], cwd=tmp_path, capture_output=True
+    )
+    assert refused.returncode == 2 and b"extra `cluster`" in refused.stderr

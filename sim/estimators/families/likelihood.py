@@ -1,14 +1,34 @@
 """Maximum likelihood for one count distribution."""
 
-import numpy as np
+from functools import partial
+from typing import Annotated
 
+from sim.estimators.families.fits import ALL_SINGLETONS, Likelihood, estimate
+from sim.estimators.families.profile import profile_limits
+from sim.estimators.options import Between
 from sim.estimators.registry import estimator
 from sim.estimators.result import Result
-from sim.frequencies import Frequencies
+from sim.frequencies import Floats, Frequencies
 
 
-@estimator(cost=0.03)
-def mle_geometric(f: Frequencies) -> Result:
+@estimator(cost=0.1, profile=partial(profile_limits, "mle_poisson"))
+def mle_poisson(f: Frequencies, *, likelihood: Likelihood = "conditional") -> Result:
+    """Maximum likelihood for Poisson counts.
+
+    Formula: N = n/(1 − e^−λ), where λ/(1 − e^−λ) = S/n.
+    Assumes: counts are Poisson, with one rate for all units.
+    Undefined: unbounded when every unit was seen once.
+    Source: Böhning (2008).
+    """
+    if likelihood == "full":
+        return estimate("mle_poisson", f, likelihood=likelihood)
+    from sim.estimators.compiled.poisson import fit_poisson
+
+    return _from_totals(f, *fit_poisson(f.n, f.S))
+
+
+@estimator(cost=0.03, profile=partial(profile_limits, "mle_geometric"))
+def mle_geometric(f: Frequencies, *, likelihood: Likelihood = "conditional") -> Result:
     """Maximum likelihood for geometric counts.
 
     Formula: N = nS/(S − n).
@@ -16,11 +36,59 @@ def mle_geometric(f: Frequencies) -> Result:
     Undefined: unbounded when every unit was seen once.
     Source: Niwitpong et al. (2011), section 2.
     """
+    if likelihood == "full":
+        return estimate("mle_geometric", f, likelihood=likelihood)
     n = f.n
     f0 = n * n / (f.S - n)
-    estimate = n + f0
+    size = n + f0
     # Horvitz–Thompson: V = n p/(1 − p)³, with p = n/S.
-    se = estimate / n * np.sqrt(f0)
-    unbounded = (n == f.S) & (n > 0)
-    notes = {"no unit was seen twice or more, so the likelihood rises without limit in N": unbounded}
-    return Result(estimate, se, notes, unbounded=unbounded)
+    return _from_totals(f, size, size / n * f0**0.5)
+
+
+@estimator(needs_occasions=True, cost=2, profile=partial(profile_limits, "mle_binomial"))
+def mle_binomial(f: Frequencies, *, likelihood: Likelihood = "conditional") -> Result:
+    """Maximum likelihood for binomial counts, the model M0.
+
+    Formula: N = n/(1 − (1 − p)^m), where mp/(1 − (1 − p)^m) = S/n.
+    Assumes: counts are binomial on m occasions, with one probability for all units.
+    Undefined: with one occasion; unbounded when every unit was seen once.
+    Source: Otis, Burnham, White and Anderson (1978).
+    """
+    return estimate("mle_binomial", f, likelihood=likelihood)
+
+
+@estimator(needs_occasions=True, cost=3, profile=partial(profile_limits, "mle_beta_binomial"))
+def mle_beta_binomial(f: Frequencies, *, likelihood: Likelihood = "conditional") -> Result:
+    """Maximum likelihood for beta-binomial counts.
+
+    Formula: N = n/(1 − p0), with p0 = B(a, b + m)/B(a, b) at the maximum. Without overdispersion it is
+        `mle_binomial`.
+    Assumes: counts are binomial on m occasions, with probabilities that follow a beta distribution.
+    Undefined: with fewer than three occasions; unbounded, often, when the likelihood is greatest at a = 0.
+    Source: Dorazio and Royle (2003); Rocchetti et al. (2014).
+    """
+    return estimate("mle_beta_binomial", f, likelihood=likelihood)
+
+
+@estimator(cost=3, profile=partial(profile_limits, "mle_negative_binomial"))
+def mle_negative_binomial(
+    f: Frequencies,
+    *,
+    cutoff: Annotated[int, Between(2)] | None = None,
+    likelihood: Likelihood = "conditional",
+) -> Result:
+    """Maximum likelihood for negative binomial counts.
+
+    Formula: N = n/(1 − p0), with p0 = (k/(k + μ))^k at the maximum. Without overdispersion it is `mle_poisson`.
+        With a cutoff, the counts up to it are fitted as if there were no others, whose units are then added.
+    Assumes: counts are Poisson, with rates that follow a gamma distribution.
+    Undefined: unbounded, often, when the likelihood is greatest at k = 0.
+    Source: Rocchetti et al. (2011).
+    """
+    return estimate("mle_negative_binomial", f, cutoff=cutoff, likelihood=likelihood)
+
+
+def _from_totals(f: Frequencies, size: Floats, se: Floats) -> Result:
+    """The answer of a fit that needs only n and S."""
+    unbounded = (f.n == f.S) & (f.n > 0)
+    return Result(size, se, {ALL_SINGLETONS: unbounded}, unbounded=unbounded)

@@ -1,0 +1,166 @@
+"""Where one more component would raise a mixture's likelihood.
+
+The gradient function D(value) = Σ f_x P_value(x)/P(x) − n is the gain from a little weight at that value.
+If it is nowhere positive, no mixture of any size fits better (Lindsay 1983).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sim.estimators.compiled.components import (
+    Table,
+    log_p0,
+    log_probability,
+    position,
+    terms_of,
+    value_at,
+    value_near,
+)
+from sim.estimators.compiled.mixture import mixed_log_odds, tabulate
+from sim.estimators.compiled.unseen import CONDITIONAL, binomial_term, log_odds
+from sim.frequencies import Floats
+from sim.jit import jit
+
+# In SDs of one count.
+_STEP = 0.25
+_REACH = 1.5  # D has no peak further than this from a count
+_BESIDE = 0.03
+_LARGEST_GRID = 10**7  # points times classes
+
+
+class Grid(NamedTuple):
+    """Values near the counts of one table."""
+
+    values: Floats
+    probabilities: Floats  # [point, class]
+
+
+@jit
+def grid_of(table: Table) -> Grid:
+    """Evenly spaced positions from the least count to the greatest, less those far from every count."""
+    kernel, classes = table.kernel, len(table.counts)
+    values, size, place = np.zeros(classes * int(2 * _REACH / _STEP + 3)), 0, -np.inf
+    end = position(kernel, value_near(kernel, table.counts[-1])) + _STEP
+    for i in range(classes):
+        value = value_near(kernel, table.counts[i])
+        centre = position(kernel, value)
+        if centre > 1e6:  # so narrow a law needs its exact value
+            values[size], size = value, size + 1
+            continue
+        place = max(place, centre - _REACH, 0.0)
+        while place < min(centre + _REACH, end):
+            values[size], size, place = value_at(kernel, place), size + 1, place + _STEP
+    stride = 1 + size * classes // _LARGEST_GRID
+    size = 1 + (size - 1) // stride
+    probabilities = np.zeros((size, classes))
+    for g in range(size):
+        values[g] = values[g * stride]
+        c = terms_of(kernel, values[g])
+        for i in range(classes):
+            probabilities[g, i] = math.exp(log_probability(kernel, c, table.counts[i], table.constants[i]))
+    return Grid(values[:size], probabilities)
+
+
+@jit
+def proposals(table: Table, grid: Grid, point: Floats) -> tuple[Floats, int]:
+    """Starts with one more component, one a row, and how many of them add a peak of D.
+
+    The other rows split a component at which D curves upwards, which the grid can be too coarse to show.
+    """
+    kernel, size, classes, points = table.kernel, len(point), len(table.counts), len(grid.values)
+    logs, inverse, ratios, heights = np.zeros(classes), np.zeros(classes), np.zeros(classes), np.zeros(points)
+    tabulate(table, point, np.zeros((size // 2, 6)), np.zeros((classes, size // 2)), logs)
+    for i in range(classes):
+        inverse[i] = table.frequencies[i] * math.exp(min(-logs[i], 200.0))
+    t = pull = 0.0
+    if table.unseen != CONDITIONAL:
+        t = mixed_log_odds(table, point, np.zeros(size), np.zeros(size))
+        pull = binomial_term(table.n, t, table.unseen)[1]
+    least = 1e-7 + 1e-13 * table.n
+    found, count = np.zeros((2 * points, 2)), 0
+    # The binomial term is bounded, so a peak that its slope hides may still be worth the jump.
+    for attempt in range(1 + (pull != 0)):
+        slope = 0.0 if attempt else pull
+        for g in range(points):
+            heights[g] = _tilt(table, grid.values[g], t, slope)
+            for i in range(classes):
+                heights[g] += grid.probabilities[g, i] * inverse[i]
+        for g in range(points):
+            if (g and heights[g] <= heights[g - 1]) or (g + 1 < points and heights[g] < heights[g + 1]):
+                continue
+            value = _peak(table, grid.values, heights, g)
+            tilt = _tilt(table, value, t, slope)
+            if _gradient(table, value, logs, ratios) + tilt > least and _is_new(table, point, value):
+                found[count, 0], found[count, 1], count = _best_weight(table, ratios, tilt), value, count + 1
+    starts, peaks = np.zeros((count + size // 2, size + 2)), count
+    for s in range(len(starts)):
+        for p in range(size):
+            starts[s, p] = point[p] * (1 - found[s, 0] if s < peaks and p % 2 == 0 else 1)
+        if s < peaks:
+            starts[s, size], starts[s, size + 1] = found[s, 0], found[s, 1]
+    for p in range(0, size, 2):
+        place, rise = position(kernel, point[p + 1]), 0.0
+        for side in (-_BESIDE, _BESIDE):
+            value = value_at(kernel, place + side)
+            rise += _gradient(table, value, logs, ratios) + _tilt(table, value, t, pull)
+        if rise > least:
+            starts[count, p] = starts[count, size] = point[p] / 2
+            starts[count, p + 1] = value_at(kernel, place - _STEP)
+            starts[count, size + 1], count = value_at(kernel, place + _STEP), count + 1
+    return starts[:count], peaks
+
+
+@jit
+def _gradient(table: Table, value: float, logs: Floats, ratios: Floats) -> float:
+    """D at one value. It leaves P_value(x)/P(x) in `ratios`."""
+    c, total = terms_of(table.kernel, value), 0.0
+    for i in range(len(logs)):
+        log_ratio = log_probability(table.kernel, c, table.counts[i], table.constants[i]) - logs[i]
+        ratios[i] = math.exp(min(log_ratio, 200.0))
+        total += table.frequencies[i] * (ratios[i] - 1)
+    return total
+
+
+@jit(inline=True)
+def _tilt(table: Table, value: float, t: float, slope: float) -> float:
+    """What the binomial term, which has this slope in t, adds to D."""
+    if slope == 0:
+        return 0.0
+    return slope * math.expm1(min(log_odds(log_p0(table.kernel, value)[0])[0] - t, 200.0))
+
+
+@jit(inline=True)
+def _peak(table: Table, values: Floats, heights: Floats, g: int) -> float:
+    """The vertex of the parabola through a peak of the grid and its neighbours, if those are adjacent."""
+    if g == 0 or g == len(values) - 1:
+        return values[g]
+    left, right = position(table.kernel, values[g - 1]), position(table.kernel, values[g + 1])
+    if right - left > 2.5 * _STEP:
+        return values[g]
+    shift = (heights[g + 1] - heights[g - 1]) / (2 * heights[g] - heights[g - 1] - heights[g + 1])
+    return value_at(table.kernel, (left + right + shift * _STEP) / 2)
+
+
+@jit(inline=True)
+def _is_new(table: Table, point: Floats, value: float) -> bool:
+    place, nearest = position(table.kernel, value), np.inf
+    for p in range(1, len(point), 2):
+        nearest = min(nearest, abs(position(table.kernel, point[p]) - place))
+    return nearest > _BESIDE
+
+
+@jit(inline=True)
+def _best_weight(table: Table, ratios: Floats, tilt: float) -> float:
+    """The best weight, up to ½, with all else fixed. Weight times slope is concave, so Newton's method is safe."""
+    weight = 0.5
+    for _ in range(40):
+        slope, curve = tilt, 0.0
+        for i in range(len(ratios)):
+            score = (ratios[i] - 1) / (1 + weight * (ratios[i] - 1))
+            slope, curve = slope + table.frequencies[i] * score, curve + table.frequencies[i] * score * score
+        if slope > -0.05 * weight * curve:
+            break
+        weight *= weight * curve / (weight * curve - slope)
+    return weight

@@ -1,0 +1,116 @@
+"""Mao's sharpest lower bound for binomial mixtures."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sim.estimators.families.fits import Likelihood, Model, answer
+from sim.estimators.families.notes import only_singletons
+from sim.estimators.registry import estimator
+from sim.estimators.result import Result
+from sim.frequencies import Floats, Frequencies
+
+_NUDGE = 1e-6  # the relative step of the numerical derivatives
+
+
+@estimator(needs_occasions=True, cost=100)
+def mao(f: Frequencies, *, likelihood: Likelihood = "conditional") -> Result:
+    """Mao's lower bound: the fewest unseen units of any binomial mixture that fits best.
+
+    Formula: N = n(1 + aᵀH⁺a), where a = (μ_1 … μ_K), H_ij = μ_{i+j}, K = ⌊m/2⌋, ⁺ is the pseudo-inverse, and
+        μ_x = P(x | x > 0)/C(m, x) under the NPMLE of the mixture.
+    Assumes: counts are binomial on m occasions, with probabilities that differ between units in any way.
+    Undefined: with one occasion; unbounded when every unit was seen once.
+    Source: Mao (2007); Rocchetti et al. (2014).
+    """
+    from sim.estimators.compiled.newton import FLOOR
+
+    result, fits = answer(Model("binomial", "auto", likelihood=likelihood), f)
+    if fits is None or f.occasions is None:
+        return result
+    m, size, se = f.occasions, result.estimate.copy(), fits.se.copy()
+    sizes, at_zero, endless = fits.sizes, fits.unbounded, (f[1] == f.n) & (f.n > 0)
+    weights, values = fits.points[:, ::2], fits.points[:, 1::2]
+    at_one = values.max(axis=1) >= 1 - FLOOR
+    # H has a term for each component, but for one at 0, and one at 1 if m is odd. With at most K terms and
+    # nothing at 0, the bound is the mixture's own odds, so that the fit already has the answer.
+    terms = sizes - at_zero - at_one * (m % 2)
+    pending = np.flatnonzero((at_zero | (terms > m // 2)) & ~endless & fits.converged)
+    kinds = (4 * sizes + 2 * at_zero + at_one)[pending]
+    for kind in np.unique(kinds):
+        i, k = pending[kinds == kind], kind // 4
+        odds, variance = _bound_with_variance(
+            weights[i, :k], values[i, :k], m, bool(kind & 2), bool(kind & 1)
+        )
+        size[i] = f.n[i] * (1 + odds)
+        se[i] = np.sqrt(f.n[i] * (variance + odds * (1 + odds)))
+    notes = only_singletons(f) | {
+        "the fit did not converge; use chao_binomial": ~fits.converged,
+        "the best mixture has a class that is almost never seen, so N may be far larger": at_zero & ~endless,
+    }
+    return Result(size, se, notes, unbounded=endless, not_converged=~fits.converged)
+
+
+def sharpest_bound(probabilities: ArrayLike) -> float:
+    """The least odds P(0)/(1 − P(0)) of the binomial mixtures that have these P(x | x > 0), for x = 1 … m.
+
+    H loses about a digit an occasion, so this form is for m up to about 12.
+    """
+    truncated = np.asarray(probabilities, float)
+    m = len(truncated)
+    moments = truncated / truncated.sum() / [math.comb(m, x) for x in range(1, m + 1)]
+    index = np.arange(m // 2)
+    scale = 1 / np.sqrt(moments[2 * index + 1])
+    hankel, a = moments[index[:, None] + index + 1] * np.outer(scale, scale), moments[index] * scale
+    return float(a @ np.linalg.pinv(hankel, 1e-12, hermitian=True) @ a)
+
+
+def _bound_with_variance(
+    weights: Floats, values: Floats, m: int, at_zero: bool, at_one: bool
+) -> tuple[Floats, Floats]:
+    """The bound for mixtures of one kind, a row each, and n times its variance by the delta method."""
+    k = weights.shape[1]
+    point = np.concatenate([weights, values], axis=1)
+    free = [*range(k), *range(k + at_zero, 2 * k - at_one)]
+    nudged = np.repeat(point[:, None], 1 + len(free), axis=1)
+    for row, column in enumerate(free, 1):
+        value = point[:, column]
+        nudged[:, row, column] += _NUDGE * (value if column < k else value * (1 - value))
+    weights, values = nudged[..., :k] / nudged[..., :k].sum(-1, keepdims=True), nudged[..., k:]
+    # log of each component's share of μ_x, for x = 1 … m
+    x, miss = np.arange(1, m + 1)[:, None], np.log1p(-values)[..., None, :]
+    logs = np.log(weights / -np.expm1(m * np.log1p(-values)))[..., None, :]
+    logs = logs + x * np.log(values)[..., None, :] + (m - x) * miss
+    odds = _bound(logs, m, at_zero, at_one)
+    choices = np.array([math.log(math.comb(m, count)) for count in range(1, m + 1)])
+    roots = np.sqrt(np.exp(logs + choices[:, None]).sum(-1))
+    # The information is 4 JJᵀ, where J holds the slopes of √P(x). The first weight follows from the others.
+    jacobian, slopes = 2 * (roots[:, 2:] - roots[:, :1]), odds[:, 2:] - odds[:, :1]
+    lengths = np.sqrt(np.square(jacobian).sum(-1))
+    influence = _shortest_solution(jacobian / lengths[..., None], slopes / lengths)
+    return odds[:, 0], np.square(influence).sum(-1)
+
+
+def _bound(logs: Floats, m: int, at_zero: bool, at_one: bool) -> Floats:
+    """aᵀH⁺a as |B⁺a|², where H = BBᵀ has a column of B for each component. That keeps twice the digits."""
+    order = m // 2
+    a = np.exp(logs[..., :order, :]).sum(-1)
+    columns = logs[..., 1 : 2 * order : 2, int(at_zero) : logs.shape[-1] - at_one * (m % 2)] / 2
+    if columns.shape[-1] == 0:
+        return np.zeros(a.shape[:-1])
+    if columns.shape[-1] >= order:  # H is regular, so rows may be scaled
+        scale = np.exp(-columns.max(-1))
+        return np.square(_shortest_solution(np.exp(columns) * scale[..., None], a * scale)).sum(-1)
+    # Here a is the components' own part, which B⁺ maps to the roots of their odds, plus singletons from 0.
+    top = columns.max(-2)
+    singletons = np.zeros_like(a)
+    singletons[..., 0] = np.exp(logs[..., 0, 0])
+    inner = logs[..., 1 : 1 + columns.shape[-1]]
+    own = np.exp(inner[..., 0, :] - inner[..., 1, :] / 2)
+    extra = _shortest_solution(np.exp(columns - top[..., None, :]), singletons) * np.exp(-top)
+    return np.square(own + extra).sum(-1)
+
+
+def _shortest_solution(matrices: Floats, vectors: Floats) -> Floats:
+    return (np.linalg.pinv(np.nan_to_num(matrices), 1e-13) * vectors[..., None, :]).sum(-1)

@@ -1,0 +1,63 @@
+"""Maximum likelihood for finite mixtures, in which each unit belongs to one of a few classes."""
+
+from functools import partial
+from typing import Annotated, Literal
+
+from sim.estimators.families.fits import Likelihood, estimate
+from sim.estimators.families.profile import profile_limits
+from sim.estimators.options import Between
+from sim.estimators.registry import estimator
+from sim.estimators.result import Result
+from sim.frequencies import Frequencies
+
+Components = Annotated[int, Between(1, 10)]
+
+
+@estimator(cost=100, profile=partial(profile_limits, "mixture_poisson"))
+def mixture_poisson(
+    f: Frequencies,
+    *,
+    components: Literal["auto"] | Components = "auto",
+    likelihood: Likelihood = "conditional",
+) -> Result:
+    """Maximum likelihood for a mixture of Poisson laws.
+
+    Formula: N = n/(1 − Σ w_j e^−λ_j) at the maximum. With components=auto the number of components is free,
+        which gives the nonparametric maximum likelihood estimate (NPMLE).
+    Assumes: counts are Poisson, with rates that take a few values.
+    Undefined: unbounded, often, when the likelihood is greatest with a rate of 0.
+    Source: Norris and Pollock (1998); Böhning (2008).
+    """
+    return estimate("mixture_poisson", f, components=components, likelihood=likelihood)
+
+
+@estimator(cost=100, profile=partial(profile_limits, "mixture_geometric"))
+def mixture_geometric(
+    f: Frequencies,
+    *,
+    components: Literal["auto"] | Components = "auto",
+    likelihood: Likelihood = "conditional",
+) -> Result:
+    """Maximum likelihood for a mixture of geometric laws.
+
+    Formula: N = n/(1 − Σ w_j p_j) at the maximum. With components=auto, AICc picks among 1 to 4 components.
+    Assumes: counts are geometric, with parameters that take a few values.
+    Undefined: unbounded when the likelihood is greatest with a component at p = 1.
+    Source: Bunge et al. (2012), the model of CatchAll.
+    """
+    return estimate("mixture_geometric", f, components=components, likelihood=likelihood)
+
+
+@estimator(needs_occasions=True, cost=40, profile=partial(profile_limits, "mixture_binomial"))
+def mixture_binomial(
+    f: Frequencies, *, components: Components = 2, likelihood: Likelihood = "conditional"
+) -> Result:
+    """Maximum likelihood for a mixture of binomial laws.
+
+    Formula: N = n/(1 − Σ w_j (1 − p_j)^m) at the maximum.
+    Assumes: counts are binomial on m occasions, with probabilities that take a few values.
+    Undefined: with fewer than two occasions a component; unbounded when the likelihood is greatest with a
+        probability of 0.
+    Source: Pledger (2000); Rocchetti et al. (2014).
+    """
+    return estimate("mixture_binomial", f, components=components, likelihood=likelihood)

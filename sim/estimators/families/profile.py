@@ -1,0 +1,101 @@
+"""Profile-likelihood limits: the sizes whose best fit is within χ²/2 of the maximum.
+
+The full likelihood has N as a parameter. The conditional one has not, so its profile is the deviance of the
+table completed with f0 (Cormack 1992), which is least at the conditional estimate.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sim.estimators.families.fits import MODELS, Fits, Model, fit, fit_mixtures, kernel_of, sizes_of
+from sim.estimators.uncertainty import normal_quantile
+from sim.frequencies import Classes, Floats, Frequencies, Integers
+
+_NEAREST = 1e-9  # the f0 that stands for 0
+_FARTHEST = 1e6  # times the estimate: a profile that is still high there is taken to stay high
+_LARGEST = 1e11  # but rounding swamps the profile beyond this many units
+
+Excess = Callable[[Integers, Floats], Floats]
+
+
+def profile_limits(name: str, f: Frequencies, level: float, **options: Any) -> tuple[Floats, Floats]:
+    """The limits of the named estimator, on tables where it has an answer. The upper one may be inf."""
+    model = replace(MODELS[name], **options)
+    classes = f.classes(model.cutoff)
+    fits = fit(model, classes, f.occasions)
+    n, z = classes.total(classes.frequencies), normal_quantile(level)
+
+    def excess(tables: Integers, log_f0: Floats) -> Floats:
+        """The root of the deviance less z: positive outside the interval, and nearly linear in log f0."""
+        value = _profile(model, f.take(tables), fits, tables, np.exp(log_f0), n[tables])
+        return np.sqrt(2 * np.maximum(fits.loglik[tables] - value, 0)) - z
+
+    centre = np.log(np.maximum(fits.unseen, _NEAREST))
+    size = n + fits.unseen
+    far = np.log(size * np.clip(_LARGEST / size, 10, _FARTHEST))
+    stride = np.clip(np.nan_to_num(z * fits.se / fits.unseen, nan=1), 1e-9, 1)
+    lower = _crossing(excess, centre, np.full(len(f), np.log(_NEAREST)), -stride, z)
+    upper = _crossing(excess, centre, far, stride, z)
+    return f.n + np.exp(lower), f.n + np.exp(upper)
+
+
+def _profile(model: Model, f: Frequencies, fits: Fits, tables: Integers, f0: Floats, n: Floats) -> Floats:
+    """The greatest log-likelihood with f0 fixed, on the scale of `fits.loglik`."""
+    from sim.estimators.compiled.unseen import CONDITIONAL, LOGLIK, binomial_peak
+
+    classes = f.classes(model.cutoff)
+    if model.components == 1:
+        value = fit(model, classes, f.occasions, f0).loglik
+    else:
+        # With f0 known a mixture is an ordinary one, which is far easier to fit as such.
+        sizes = sizes_of(model, len(f))
+        sizes = np.where(sizes < 0, fits.sizes[tables], sizes)
+        kernel = kernel_of(model, f.occasions, truncated=False)
+        value = fit_mixtures(_completed(classes, f0), kernel, sizes, np.full(len(f), CONDITIONAL))[0][
+            :, LOGLIK
+        ]
+        value += n * np.log1p(f0 / n) + f0 * np.log1p(n / f0)
+    return value + binomial_peak(n, f0) if model.likelihood == "full" else value
+
+
+def _completed(classes: Classes, f0: Floats) -> Classes:
+    """Each table with a class for 0."""
+    start, counts, frequencies = classes
+    completed = (
+        start + np.arange(len(start)),
+        np.insert(counts, start[:-1], 0),
+        np.insert(frequencies, start[:-1], f0),
+    )
+    for array in completed:
+        array.flags.writeable = False  # as in `Frequencies`, or Numba would compile the search again
+    return Classes(*completed)
+
+
+def _crossing(excess: Excess, centre: Floats, end: Floats, stride: Floats, z: float) -> Floats:
+    """Where each profile leaves the interval between `centre` and `end`; ±inf if it is inside at the end.
+
+    Strides that double find a bracket, and the Illinois form of false position closes it.
+    """
+    inside, below, stride = centre.copy(), np.full(len(centre), -z), stride.copy()
+    outside, above = end.copy(), excess(np.arange(len(centre)), end)
+    root = np.where(above > 0, np.nan, np.where(np.isnan(above), np.nan, stride * np.inf))
+    last, active = np.zeros(len(centre)), np.flatnonzero(above > 0)
+    for _ in range(100):
+        if not len(active):
+            break
+        i, width = active, outside[active] - inside[active]
+        striding = np.abs(stride[i]) < np.abs(width)
+        share = np.where(above[i] < np.inf, below[i] / (below[i] - above[i]), 0.5)
+        root[i] = inside[i] + np.where(striding, stride[i], share * width)
+        value = excess(i, root[i])
+        side = np.where(value > 0, 1, -1)
+        repeat = np.where((side == last[i]) & ~striding, 0.5, 1)
+        inside[i], below[i] = np.where(side < 0, [root[i], value], [inside[i], below[i] * repeat])
+        outside[i], above[i] = np.where(side > 0, [root[i], value], [outside[i], above[i] * repeat])
+        stride[i], last[i] = np.where(side < 0, 2 * stride[i], np.inf), side
+        root[i[np.isnan(value)]] = np.nan
+        active = i[(np.abs(value) > 1e-7) & (np.abs(outside[i] - inside[i]) > 1e-10)]
+    return root

@@ -1,6 +1,7 @@
 """Rewrites the generated parts of estimators.md from the registry: ``python docs/make_estimators.py``."""
 
 import inspect
+import math
 import re
 from pathlib import Path
 
@@ -56,7 +57,8 @@ def _exemptions() -> str:
             ", ".join(f"{name}={spell(value)}" for name, value in entry.options.items()) or "any options"
         )
         low, high = entry.bounds
-        lines.append(f"| {names} | {options} | {entry.check} | {low:g} to {high:g} | {entry.reason} |")
+        allowed = f"{low:g} to {high:g}" if math.isfinite(high) else f"{low:g} or more"
+        lines.append(f"| {names} | {options} | {entry.check} | {allowed} | {entry.reason} |")
     return "\n".join(lines)
 
 

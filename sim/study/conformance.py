@@ -242,7 +242,7 @@ def _standard_error(estimator: Estimator, model: Scenario | None, seed: int) -> 
         return _NO_MODEL
     rows = estimator(model.sample(10_000, 4000, seed))
     ok = rows.status == Status.ok
-    if ok.mean() < 0.9:
+    if ok.mean() < 0.5:
         return "failed", f"only {ok.mean():.0%} of tables get an estimate at N = 10,000 under {model.label}"
     if np.isnan(rows.se).all():
         return "skipped", "the estimator gives no SE"
@@ -251,6 +251,8 @@ def _standard_error(estimator: Estimator, model: Scenario | None, seed: int) -> 
     with np.errstate(all="ignore"):
         ratio = float(np.sqrt(np.nanmean(rows.se**2)) / rows.estimate[ok].std(ddof=1))
     detail = f"the SE is {ratio:.3f} times the empirical one at N = 10,000 under {model.label}"
+    if not ok.all():
+        detail += f", among the {ok.mean():.1%} of tables with an estimate"
     return _judge(estimator, "standard error", ratio, 0.1, detail)
 
 

@@ -29,6 +29,7 @@ _MODELS: dict[str, Mapping[str, Any]] = {
     "zelterman_censored": {"name": "poisson", "rate": 0.5},
     "chao_one_inflated": {"name": "poisson_plus_singletons", "probabilities": _PLUS_SINGLETONS},
     "one_inflated_poisson": _POISSON | {"one_inflation": 0.2},
+    "one_inflated_binomial": _BINOMIAL | {"one_inflation": 0.2},
     "one_inflated_geometric": _GEOMETRIC | {"one_inflation": 0.2},
     "mle_beta_binomial": {"kernel": "binomial", "occasions": 8, "mixing": {"family": "beta", "a": 3, "b": 5}},
     "mixture_poisson": {"name": "poisson_contamination", "rate": 1.5, "other_rate": 7, "weight": 0.3},
@@ -50,6 +51,10 @@ class Exemption:
 
 ANY_NUMBER = "any number"
 _REGRESSIONS = ("wlrm", "hyperbolic")
+_SPARE = (
+    "Some fits gain a spare component near zero at any N. Those are unbounded or have a huge SE, which "
+    "swamps the mean SE."
+)
 
 EXEMPTIONS = (
     Exemption(
@@ -69,6 +74,13 @@ EXEMPTIONS = (
         "consistency",
         (0.98, 1),
         "The moments leave out the counts above the cutoff; cutoff=none is consistent.",
+        {"cutoff": ANY_NUMBER},
+    ),
+    Exemption(
+        ("mle_negative_binomial",),
+        "consistency",
+        (0.95, 1),
+        "The counts up to the cutoff are fitted as if there were none above it.",
         {"cutoff": ANY_NUMBER},
     ),
     Exemption(
@@ -106,6 +118,14 @@ EXEMPTIONS = (
         "The published variance takes the estimate for N, which matters when the estimate is biased.",
         {"order": 1},
     ),
+    Exemption(
+        ("mixture_poisson", "mixture_geometric"),
+        "standard error",
+        (0.9, math.inf),
+        _SPARE,
+        {"components": "auto"},
+    ),
+    Exemption(("mao",), "standard error", (0.9, math.inf), _SPARE),
 )
 
 

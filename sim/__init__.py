@@ -21,6 +21,8 @@ _HOMES = {
     "estimator": "sim.estimators.registry",
     "read": "sim.data.reading",
     "estimate": "sim.analysis.estimate",
+    "plots": "sim.report.run_report",
+    "table": "sim.report.summary_table",
     "ratio_plot": "sim.report.ratio_plot",
 }
 

@@ -13,6 +13,7 @@ COMMANDS = {
     "calibrate": "find out which estimator to trust on data like yours",
     "run": "run a simulation study",
     "summarise": "print a stored run or sweep: its summary, a comparison or a leaderboard",
+    "report": "write a stored run or sweep as one HTML file, with tables and plots",
     "replay": "print the frequency table of one replicate",
     "init": "write a small study with a plug-in, to start from",
     "tables": "regenerate and audit the tables and figures of the five papers",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import uuid
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
@@ -105,6 +106,9 @@ def _image(figure: Figure) -> str:
     """An SVG as a data URI. Inside an <img>, its ids and styles cannot meet those of the page."""
     buffer = io.BytesIO()
     text_as_text: Any = {"svg.fonttype": "none"}
-    with styled(), mpl.rc_context(text_as_text):
+    with styled(), mpl.rc_context(text_as_text), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing"
+        )  # the browser draws the text, with its own fonts
         figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

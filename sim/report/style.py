@@ -1,5 +1,6 @@
 """The look that all figures share. Nothing here touches pyplot or Matplotlib's global settings."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -47,8 +48,8 @@ def series(index: int) -> dict[str, Any]:
 
 
 def literal(text: str) -> str:
-    """Users' text, kept from being read as mathematics."""
-    return text.replace("$", r"\$")
+    """Users' text, kept from being read as mathematics, and without the characters that SVG forbids."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f]", " ", text).replace("$", r"\$")
 
 
 @styled()

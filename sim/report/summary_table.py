@@ -4,19 +4,32 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from sim.errors import unknown
+from sim.errors import InputError, unknown
+from sim.report.narrowing import NAMES, narrow
 from sim.report.tables import Table, format_value
 
 _MAIN = ("replicates", "failed", "bias", "emp_se", "rmse", "median", "model_se", "coverage")
-_NAMES = ("run", "scenario", "size", "estimator")
 _CAPTION = "Monte Carlo standard errors are in brackets."
+
+
+def table(run: Any, /, measures: str | Sequence[str] | None = None, **where: Any) -> Table:
+    """A run's summary, or rows of it, with Monte Carlo errors. It has `latex()`, `markdown()`, `html()` and `csv()`.
+
+    `scenario`, `size`, `estimator` and, in a sweep, `run` choose rows, as they do in `sim.plots`.
+    """
+    summary = getattr(run, "summary", run)
+    if not hasattr(summary, "columns"):
+        raise InputError(f"a table needs a run or its summary, not a {type(run).__name__}; see sim.load")
+    return summary_table(
+        narrow(summary, where), measures.split(",") if isinstance(measures, str) else measures
+    )
 
 
 def summary_table(summary: Any, measures: Sequence[str] | None = None) -> Table:
     """Some columns of ``run.summary``, or of some of its rows, as a table to print or export."""
     for measure in measures or ():
         if measure not in summary:
-            raise unknown("measure", measure, summary.columns.drop(list(_NAMES), errors="ignore"))
+            raise unknown("measure", measure, summary.columns.drop(list(NAMES), errors="ignore"))
     return _table(summary, measures or _MAIN, _CAPTION)
 
 
@@ -40,7 +53,7 @@ def with_error(value: float, error: float) -> str:
 
 
 def _table(frame: Any, measures: Sequence[str], caption: str) -> Table:
-    header = [*(name for name in _NAMES if name in frame), *measures]
+    header = [*(name for name in NAMES if name in frame), *measures]
     columns = [
         map(with_error, frame[name], frame[f"{name}_mcse"])
         if f"{name}_mcse" in frame

@@ -105,6 +105,9 @@ class Table:
         csv.writer(buffer, lineterminator="\n").writerows(lines)
         return buffer.getvalue()
 
+    def __str__(self) -> str:
+        return self.text()
+
     def _repr_html_(self) -> str:
         return self.html()
 
@@ -133,7 +136,8 @@ def format_value(value: Any, digits: int = 4) -> str:
 
 def escape_latex(text: str) -> str:
     """Text that LaTeX prints as it is."""
-    return "".join(_LATEX.get(character, character) for character in text)
+    escaped = "".join(_LATEX.get(character, " " if character < " " else character) for character in text)
+    return re.sub(r"([-,'])(?=\1)|[!?](?=`)", r"\g<0>{}", escaped)  # pairs that TeX would join into one sign
 
 
 def escape_markdown(text: str) -> str:

@@ -157,6 +157,20 @@ class Run:
     def __repr__(self) -> str:
         return f"Run({str(self.out)!r}, {sum(len(m['cells']) for m in self.manifests.values())} cells)"
 
+    def _repr_html_(self) -> str:
+        names = [name for name in ("run", *KEYS) if name in self.summary]
+        measures = [name + end for name in ("bias", "rmse", "coverage") for end in ("", "_mcse")]
+        shown = self.summary[[*names, "replicates", "failed", *measures]]
+        state = "" if all(map(self._finished, self.manifests)) else "Unfinished. "
+        table = shown.to_html(  # the classes keep MathJax from reading $x$ in a label
+            index=False,
+            max_rows=40,
+            na_rep="-",
+            float_format="{:.4g}".format,
+            classes="tex2jax_ignore mathjax_ignore",
+        )
+        return f"{table}<p>{state}<code>.summary</code> has all {len(shown):,} rows, and more measures.</p>"
+
     def _cells(self) -> Iterator[StoredCell]:
         for job, manifest in self.manifests.items():
             for entry in manifest["cells"]:

@@ -1,0 +1,1 @@
+"""The standard plots of a simulation study. `sim.plots` is their public home."""

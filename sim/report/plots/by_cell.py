@@ -1,0 +1,113 @@
+"""Plots that set the estimators side by side in each cell: the lollipop plot and the heat map."""
+
+import math
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from sim.report.narrowing import spread
+from sim.report.plots import panels
+from sim.report.plots.scale import OFTEN, Scale, axis_name, failed_often, has_unit, ideal, scale_of
+from sim.report.plots.view import Cell, View
+from sim.report.style import COLOURS, styled
+from sim.study.run import Run
+
+_LABELLED = 60
+
+
+@styled()
+def lollipop(run: Run, /, measure: str = "relative_bias", **where: Any) -> Figure:
+    """A measure's distance from its ideal, with its 95% Monte Carlo interval, in a panel for each cell."""
+    name, view = axis_name(measure), View(run, where)
+    view.keep_estimators(40)
+    view.keep_cells(12 if len(view.estimators) <= 8 else 6 if len(view.estimators) <= 20 else 3)
+    figure, axes = panels.grid(len(view.cells), 0.8 + 0.2 * len(view.estimators), sharey=True)
+    for panel, cell in zip(axes, view.cells, strict=True):
+        _lollipops(panel, view, cell, measure, scale_of(view, measure, [cell] if has_unit(measure) else None))
+        panels.name_rows(panel, view.estimators)
+        panels.title(panel, cell.label)
+    return panels.finish(figure, view, f"{name}, with its 95% Monte Carlo interval")
+
+
+def _lollipops(panel: Any, view: View, cell: Cell, measure: str, scale: Scale) -> None:
+    panel.set_xlim(scale.padded())
+    panel.locator_params(axis="x", nbins=5)
+    if math.isfinite(scale.ideal):
+        panel.axvline(scale.ideal, color=panels.GREY, linewidth=0.7)
+    often = failed_often(view, measure, [cell])[0]
+    for y, estimator in enumerate(view.estimators):
+        row = cell.rows.get(estimator)
+        if row is None or math.isnan(row[measure]):
+            text = "not run" if row is None else "no value"
+            panel.text(
+                0.5, y, text, transform=panel.get_yaxis_transform(), color=panels.GREY, va="center", size=8
+            )
+            continue
+        value, error, colour = row[measure], 1.96 * row[f"{measure}_mcse"], COLOURS[0]
+        end, marker = scale.clip(value), "o"
+        panel.plot([ideal(measure, cell, estimator), end], [y, y], color=colour, linewidth=1)
+        if scale.outside(value):
+            marker, colour = ">" if value > end else "<", COLOURS[1]
+            side = {">": "right", "<": "left"}[marker]
+            panel.text(end, y - 0.15, f"  {value:.3g}  ", ha=side, va="bottom", size=7)
+            view.notes.append(panels.OFF_SCALE)
+        elif math.isfinite(error):
+            panel.plot([value - error, value + error], [y, y], color="black", marker="|", linewidth=0.7)
+        panel.plot(end, y, marker=marker, color=colour, markersize=5, mfc="white" if often[y] else colour)
+        if often[y]:
+            view.notes.append(panels.HOLLOW)
+
+
+@styled()
+def heat_map(run: Run, /, measure: str = "relative_rmse", **where: Any) -> Figure:
+    """A measure as a colour, with a row for each cell and a column for each estimator."""
+    name, view = axis_name(measure), View(run, where)
+    view.keep_estimators(40)
+    view.keep_cells(1000)
+    values, scale = view.values(measure), scale_of(view, measure)
+    rows, columns = values.shape
+    longest = min(max(map(len, view.estimators)), 36)
+    height = 1.2 + 0.045 * longest + max(0.19 * (rows if rows <= _LABELLED else 40), 1.2)
+    figure = panels.new_figure(height, min(5.5 + 0.8 * columns, 11.5))
+    panel = figure.subplots()
+    colours, norm = _colours(measure, scale)
+    span = scale.high - scale.low
+    drawn = np.clip(values, norm.vmin - span, norm.vmax + span)  # Matplotlib would take inf for no value
+    image = panel.imshow(drawn, cmap=colours, norm=norm, aspect="auto", interpolation="none")
+    over = bool((values > norm.vmax).any())
+    bar = figure.colorbar(image, label=name, extend="max" if over else "neither", aspect=6 * height)
+    bar.ax.set_ylim(scale.low, norm.vmax if over else scale.high)
+    labelled = spread(range(rows), _LABELLED if rows <= _LABELLED else 30)
+    panel.set_yticks(labelled, [panels.fitted(view.cells[i].label, 64) for i in labelled], size=8)
+    names = [panels.fitted(estimator, 36) for estimator in view.estimators]
+    panel.set_xticks(range(columns), names, rotation=40, ha="left", rotation_mode="anchor", size=8)
+    panel.tick_params(labeltop=True, labelbottom=False, bottom=False)
+    panel.spines[:].set_visible(False)
+    often = failed_often(view, measure) & ~np.isnan(values)
+    if rows <= _LABELLED and columns <= 12:
+        for i, j in np.argwhere(~np.isnan(values)):
+            dark = np.dot(colours(norm(drawn[i, j]))[:3], [0.3, 0.59, 0.11]) < 0.5
+            text = f"{values[i, j]:.3f}" if abs(values[i, j]) < 10 else f"{values[i, j]:.3g}"
+            panel.text(j, i, text, ha="center", va="center", size=7.5, color="white" if dark else "black")
+    if often.any():
+        i, j = np.nonzero(often)
+        size = 4 if rows <= _LABELLED else 2.5
+        panel.plot(j + 0.4, i, "o", mfc="white", mec="black", mew=0.4, ms=size, rasterized=len(i) > 500)
+        view.notes.append(f"A dot: over {OFTEN:.0%} of the replicates failed.")
+    view.notes += ["Black: off the scale."] * over + ["Grey: no value."] * bool(np.isnan(values).any())
+    view.notes += [f"{len(labelled)} of the {rows:,} rows are named."] * (len(labelled) < rows)
+    return panels.finish(figure, view)
+
+
+def _colours(measure: str, scale: Scale) -> tuple[Any, Any]:
+    """Blue and red either side of an ideal; otherwise one hue, darker for more. Neither has black or grey."""
+    if measure in ("bias", "relative_bias", "mean", "median", "coverage") and math.isfinite(scale.ideal):
+        reach = max(scale.high - scale.ideal, scale.ideal - scale.low)
+        name, norm = "RdBu_r", Normalize(scale.ideal - reach, scale.ideal + reach)
+    else:
+        name, norm = "YlGnBu", Normalize(scale.low, scale.high)
+    hues = mpl.colors.ListedColormap(mpl.colormaps[name](np.linspace(0.1 * (name == "RdBu_r"), 0.9, 255)))
+    return hues.with_extremes(bad="#b0b0b0", over="black", under="black"), norm

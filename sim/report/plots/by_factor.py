@@ -1,0 +1,137 @@
+"""Plots of a measure across the design: the nested loop plot, and curves along one parameter."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sim.errors import InputError, is_real, unknown
+from sim.report.narrowing import spread
+from sim.report.plots import panels
+from sim.report.plots.scale import axis_name, failed_often, has_unit, scale_of
+from sim.report.plots.view import View
+from sim.report.style import COLOURS, series, styled
+from sim.study.run import Run
+
+_STEPS = 150
+_FACTORS = 10
+_PANELS = 9
+
+
+@styled()
+def nested_loop(run: Run, /, measure: str = "relative_bias", **where: Any) -> Figure:
+    """A measure in every cell as one line of steps, over the factors' values (Rücker and Schwarzer 2014)."""
+    name, view = axis_name(measure), View(run, where)
+    view.keep_estimators(len(COLOURS))
+    _thin_levels(view)
+    levels = view.levels()
+    ranks = {factor: {value: i for i, value in enumerate(values)} for factor, values in levels.items()}
+    view.cells.sort(key=lambda cell: [rank.get(cell.factors.get(f), -1) for f, rank in ranks.items()])
+    view.keep_cells(_STEPS)
+    if len(levels) > _FACTORS:
+        view.notes.append(f"Shows the first {_FACTORS} of {len(levels)} factors.")
+    factors = list(levels)[:_FACTORS]
+    key_height = 0.4 * len(factors) + 0.05
+    figure = panels.new_figure(4.2 + key_height)
+    panel, key = figure.subplots(2, sharex=True, height_ratios=[3.4, key_height])
+    values, often, scale = view.values(measure), failed_often(view, measure), scale_of(view, measure)
+    edges = np.arange(len(view.cells) + 1)
+    for i, column in enumerate(values.T):
+        style = series(i)
+        panel.stairs(
+            scale.clip(column), edges, baseline=None, color=style["color"], lw=1.1, ls=style["linestyle"]
+        )
+        panel.plot(edges[:-1] + 0.5, scale.clip(column), **style | {"linestyle": "", "markersize": 2.5})
+        panels.mark_points(panel, view, edges[:-1] + 0.5, column, often[:, i], scale, style)
+    panels.value_axis(panel, scale)
+    panel.set(ylabel=name, xticks=[], xlim=(0, len(view.cells)))
+    for i, factor in enumerate(factors):
+        steps = np.array([ranks[factor].get(cell.factors.get(factor), np.nan) for cell in view.cells])
+        key.stairs(0.45 * steps / (len(levels[factor]) - 1) - i, edges, baseline=None, color=panels.GREY)
+        text = f"{factor}: {', '.join(map(_spell, levels[factor]))}"
+        key.text(0, 0.53 - i, panels.fitted(text, 140), size=8, va="bottom")
+    key.set_ylim(0.9 - max(len(factors), 1), 1)
+    key.set_axis_off()
+    panels.legend(figure, view.estimators)
+    if np.isnan(values).any():
+        view.notes.append("A gap in a line: no value.")
+    return panels.finish(figure, view)
+
+
+def _thin_levels(view: View) -> None:
+    """Drop values of the finest factors rather than single cells, so that a full grid stays one."""
+    before = len(view.cells)
+    while len(view.cells) > _STEPS:
+        factor, values = max(view.levels().items(), key=lambda item: len(item[1]))
+        if len(values) <= 3:
+            break
+        kept = {None, *spread(values, len(values) * 3 // 4)}
+        view.cells = [cell for cell in view.cells if cell.factors.get(factor) in kept]
+    if len(view.cells) < before:
+        view.notes.append(f"Keeps {len(view.cells):,} of {before:,} cells: those with the values listed.")
+
+
+@styled()
+def curves(run: Run, /, measure: str = "relative_bias", *, along: str | None = None, **where: Any) -> Figure:
+    """A measure along "size" or a scenario's parameter, in a panel for each setting of the others.
+
+    `along` is by default the parameter with the most values.
+    """
+    name, view = axis_name(measure), View(run, where)
+    view.keep_estimators(len(COLOURS))
+    if not (swept := view.swept()):
+        raise InputError(
+            "curves need cells that differ in one parameter alone; give a list of sizes or values"
+        )
+    along = along or swept[0]
+    along = along if along in swept else along.removeprefix("scenario_")
+    if along not in swept:
+        raise unknown("swept parameter", along, swept)
+    sweeps, varied = view.sweeps(along), view.levels()
+    shown, total = spread(list(sweeps), _PANELS), len(view.cells)
+    view.cells = [cell for others in shown for cell in sweeps[others]]
+    if len(view.cells) < total:
+        view.notes.append(
+            f"Shows {len(shown)} of {len(sweeps):,} sets of curves, with {len(view.cells):,} of {total:,} cells."
+        )
+    figure, axes = panels.grid(len(shown), 2.3 if len(shown) > 1 else 3.2, sharey=not has_unit(measure))
+    for panel, others in zip(axes, shown, strict=True):
+        _curves(panel, view, sweeps[others], measure, along)
+        settings = [
+            f"{'N' if factor == 'size' else factor}={_spell(value)}"
+            for factor, value in others[1:]
+            if factor in varied or factor not in ("seed", "variant")
+        ]
+        panels.title(panel, ", ".join([others[0][1], *settings]))
+        if panel.get_subplotspec().is_first_col():
+            panel.set_ylabel(name)
+    panels.legend(figure, view.estimators)
+    view.notes.insert(0, "Bands are 95% Monte Carlo intervals.")
+    return panels.finish(figure, view)
+
+
+def _curves(panel: Any, view: View, cells: list[Any], measure: str, along: str) -> None:
+    x = np.array([cell.factors[along] for cell in cells], float)
+    scale = scale_of(view, measure, cells if has_unit(measure) else None)
+    values, errors = view.values(measure, cells), view.values(f"{measure}_mcse", cells)
+    often = failed_often(view, measure, cells)
+    for i, y in enumerate(values.T):
+        style = series(i)
+        panel.plot(x, scale.clip(y), markevery=max(len(x) // 12, 1), **style)
+        error = np.where(np.isfinite(y) & ~scale.outside(y), 1.96 * errors[:, i], np.nan)
+        band = np.clip([y - error, y + error], *scale.padded())
+        panel.fill_between(x, *band, color=style["color"], alpha=0.2, linewidth=0)
+        panels.mark_points(panel, view, x, y, often[:, i], scale, style)
+    if np.isnan(values).any():
+        view.notes.append("A gap or a missing line: no value.")
+    if x[0] > 0 and x[-1] / x[0] >= (10 if along == "size" else 100):
+        panel.set_xscale("log")
+        panel.minorticks_off()
+    if len(x) <= 5:
+        panel.set_xticks(x, [f"{value:g}" for value in x])
+    panels.value_axis(panel, scale)
+    panel.set_xlabel("N" if along == "size" else panels.fitted(along, 36))
+
+
+def _spell(value: Any) -> str:
+    return f"{value:.10g}" if is_real(value) else str(value)

@@ -1,0 +1,165 @@
+"""Plots of the replicates themselves: the estimates' distributions, and the zip plot of their intervals."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from sim.estimators.result import Status
+from sim.report.narrowing import spread
+from sim.report.plots import panels
+from sim.report.plots.scale import Scale
+from sim.report.plots.view import Cell, View, nominal
+from sim.report.style import COLOURS, styled
+from sim.study.run import Run
+from sim.study.summary import Replicates
+
+_INTERVALS = 200
+_COVERS, _MISSES = COLOURS[5], COLOURS[1]
+
+
+@styled()
+def distributions(run: Run, /, **where: Any) -> Figure:
+    """Histograms of estimate / N over the `ok` replicates, with their medians and quartiles."""
+    view = View(run, where)
+    view.keep_estimators(40)
+    view.keep_cells(6 if len(view.estimators) <= 10 else 2)
+    figure, axes = panels.grid(len(view.cells), 0.8 + 0.34 * len(view.estimators), 2, sharey=True)
+    for panel, cell in zip(axes, view.cells, strict=True):
+        _histograms(panel, view, cell)
+        panels.name_rows(panel, view.estimators)
+        panels.title(panel, cell.label, 52)
+    return panels.finish(
+        figure, view, "Estimate / N. The dot is the median, and the bar spans the quartiles."
+    )
+
+
+def _histograms(panel: Any, view: View, cell: Cell) -> None:
+    samples = {name: view.sample(cell.rows[name]) for name in view.estimators if name in cell.rows}
+    ratios = {name: rows.estimate[rows.status == Status.ok] / cell.size for name, rows in samples.items()}
+    scale = _bulk([(values, values) for values in ratios.values()])
+    panel.axvline(1, color=panels.GREY, linewidth=0.7)
+    for y, name in enumerate(view.estimators):
+        values, remarks = ratios.get(name, np.empty(0)), []
+        if len(values):
+            low, median, high = np.quantile(values, [0.25, 0.5, 0.75])
+            counts, edges = np.histogram(values, _bins(values, scale, cell.size))
+            heights = y + 0.25 - 0.75 * counts / max(counts.max(), 1)
+            panel.stairs(heights, edges, baseline=y + 0.25, fill=True, color=_COVERS)
+            panel.plot(scale.clip([low, high]), [y + 0.25] * 2, color="black", linewidth=1.5)
+            marker = ">" if median > scale.high else "<" if median < scale.low else "o"
+            panel.plot(scale.clip(median), y + 0.25, color="black", marker=marker)
+            if off := np.mean(scale.outside(values)):
+                remarks.append(f"{_percent(off)} off scale")
+        if name not in cell.rows or not cell.rows[name]["replicates"]:
+            remarks.append("not run")
+        elif rate := cell.rows[name]["failure_rate"]:
+            remarks.append(f"{_percent(rate)} failed")
+        place = panel.get_yaxis_transform()
+        panel.text(1.01, y, "\n".join(remarks), transform=place, va="center", size=7, color=panels.GREY)
+    panel.set_xlim(scale.padded())
+
+
+def _bins(values: Any, scale: Scale, size: int) -> Any:
+    """Bins of whole units of N where they are narrow: many estimates are near whole numbers, and would comb."""
+    width = (scale.high - scale.low) / (60 if len(values) > 500 else 25)
+    width = max(round(width * size), 1) / size
+    return np.arange((np.floor(scale.low * size) - 0.5) / size, scale.high + width, width)
+
+
+@styled()
+def zip_plot(run: Run, /, **where: Any) -> Figure:
+    """The intervals, ranked from those that hold N most easily to those that miss it most (Morris et al. 2019)."""
+    view = View(run, where)
+    if without := [
+        name for name, n in zip(view.estimators, view.values("intervals").T, strict=True) if not any(n > 0)
+    ]:
+        view.notes.append(f"No intervals: {panels.fitted(', '.join(without), 200)}.")
+        view.estimators = [name for name in view.estimators if name not in without] or view.estimators
+    view.keep_estimators(16)
+    view.keep_cells(max(min(16 // len(view.estimators), 4), 1))
+    pairs = [(cell, name) for cell in view.cells for name in view.estimators]
+    columns = len(view.estimators) if 1 < len(view.estimators) <= 5 else 4
+    figure, axes = panels.grid(len(pairs), 2.2 if len(pairs) > 1 else 3.2, columns, sharey=True)
+    for first, cell in zip(range(0, len(pairs), len(view.estimators)), view.cells, strict=True):
+        ranked = {
+            name: _ranked(view.sample(cell.rows[name]), cell.size)
+            for name in view.estimators
+            if name in cell.rows
+        }
+        scale = _bulk([(lower, upper) for lower, upper in ranked.values()])
+        for panel, name in zip(axes[first:], view.estimators, strict=False):
+            _zip(panel, view, cell, name, ranked.get(name, np.empty((2, 0))), scale)
+            if panel.get_subplotspec().is_first_col():
+                panel.set_ylabel(panels.fitted(cell.label, 28, 3), size=8)
+    handles = [Line2D([], [], color=colour, linewidth=4) for colour in (_COVERS, _MISSES)]
+    handles.append(Line2D([], [], color="black", linestyle="--", linewidth=0.8))
+    figure.legend(handles, ["holds N", "misses N", "nominal level"], loc="outside upper center", ncols=3)
+    return panels.finish(
+        figure, view, f"Interval / N, by centile. A panel draws up to {_INTERVALS}, at even ranks."
+    )
+
+
+def _ranked(rows: Replicates, size: int) -> Any:
+    """Limits over N, by the error's share of the interval's arm on N's side. For Wald intervals that is by |z|."""
+    kept = (rows.status == Status.ok) & ~np.isnan(rows.lower) & ~np.isnan(rows.upper)
+    estimate, lower, upper = rows.estimate[kept], rows.lower[kept], rows.upper[kept]
+    with np.errstate(all="ignore"):
+        share = np.abs((estimate - size) / (estimate - np.where(estimate > size, lower, upper)))
+    order = np.lexsort((np.nan_to_num(share), (lower > size) | (upper < size)))
+    return np.array([lower, upper])[:, spread(order.tolist(), _INTERVALS)] / size
+
+
+def _zip(panel: Any, view: View, cell: Cell, name: str, limits: Any, scale: Scale) -> None:
+    lower, upper = limits
+    panel.set(xlim=scale.padded(), ylim=(0, 101), yticks=[0, 50, 100])
+    panel.locator_params(axis="x", nbins=4)
+    if not len(lower):
+        panels.title(panel, name, 26)
+        panel.text(0.5, 0.5, "no intervals", transform=panel.transAxes, ha="center", color=panels.GREY)
+        return
+    edges, misses = np.linspace(0, 100, len(lower) + 1), (lower > 1) | (upper < 1)
+    for colour, chosen in [(_COVERS, ~misses), (_MISSES, misses)]:
+        if chosen.any():
+            start, stop = np.flatnonzero(chosen)[[0, -1]] + [0, 1]
+            left, right = scale.clip(limits[:, start:stop])
+            steps = edges[start : stop + 1]
+            panel.stairs(
+                right,
+                steps,
+                baseline=left,
+                orientation="horizontal",
+                fill=True,
+                color=colour,
+                lw=0.3,
+                ec=colour,
+            )
+    for end, marker, off in [(scale.high, ">", upper > scale.high), (scale.low, "<", lower < scale.low)]:
+        if off.any():
+            panel.plot(np.full(off.sum(), end), (edges[:-1] + edges[1] / 2)[off], marker, color="black", ms=2)
+            view.notes.append("An arrowhead: the interval runs off the scale.")
+    panel.axvline(1, color="black", linewidth=0.7)
+    panel.axhline(100 * nominal(name), color="black", linestyle="--", linewidth=0.8)
+    row = cell.rows[name]
+    text = f"{panels.fitted(name, 26, 2)}\ncovers {row['coverage']:.1%} of {row['intervals']:,}"
+    panel.set_title(text, fontsize=8.5)
+
+
+def _bulk(samples: list[tuple[Any, Any]]) -> Scale:
+    """Room for 1, and for the bulk of each sample's lower and upper ends unless that dwarfs the others'."""
+    lows, highs = [], []
+    for lower, upper in samples:
+        if len(lower):
+            first, third, last = np.quantile(np.minimum(upper, 1e12), [0.25, 0.75, 0.999])
+            lows.append(np.quantile(np.clip(lower, -1e12, 1e12), 0.001))
+            highs.append(min(last, third + 4 * (third - first)))
+    if not highs:
+        return Scale(0.0, 2.0, 1.0)
+    reach = max(4 * (np.quantile(highs, 0.5, method="lower") - 1), 1)
+    low, high = max(min(1, *lows), -1), min(max(1, *highs), 1 + reach)
+    return Scale(float(low), float(high), 1.0) if high > low else Scale(0.9, 1.1, 1.0)
+
+
+def _percent(share: float) -> str:
+    return "<0.1%" if share < 0.001 else ">99.9%" if 0.999 < share < 1 else f"{share:.1%}"

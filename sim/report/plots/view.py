@@ -1,0 +1,134 @@
+"""What one figure shows of a run: which cells and estimators, under which names, and what it leaves out."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sim.errors import InputError, is_real
+from sim.report.narrowing import narrow, spread
+from sim.study.parts import read_replicates
+from sim.study.run import Run
+from sim.study.summary import Replicates
+
+SAMPLE = 20_000
+
+Row = dict[str, Any]
+
+
+class Cell(NamedTuple):
+    """A scenario at one size. `factors` is what the design may vary, and `rows` its summary by estimator."""
+
+    scenario: str
+    size: int
+    run: str  # empty unless it is needed to tell two cells apart
+    factors: dict[str, Any]
+    rows: dict[str, Row]
+
+    @property
+    def label(self) -> str:
+        return f"{self.scenario}, N={self.size}" + (f" [{self.run}]" if self.run else "")
+
+
+class View:
+    """The chosen cells and estimators. Each method that drops some adds a sentence to `notes`."""
+
+    def __init__(self, run: Run, where: Mapping[str, Any]) -> None:
+        if not isinstance(run, Run):
+            raise InputError(f"a plot needs a run from sim.simulate or sim.load, not a {type(run).__name__}")
+        self.cells = _cells(run, where)
+        self.estimators = list(dict.fromkeys(name for cell in self.cells for name in cell.rows))
+        self.notes = [] if all(map(run._finished, run.manifests)) else ["The run is unfinished."]
+
+    def keep_estimators(self, most: int) -> None:
+        if len(self.estimators) > most:
+            self.notes.append(f"Shows the first {most} of {len(self.estimators)} estimators.")
+            self.estimators = self.estimators[:most]
+            self.cells = [cell for cell in self.cells if cell.rows.keys() & self.estimators]
+
+    def keep_cells(self, most: int) -> None:
+        if len(self.cells) > most:
+            self.notes.append(f"Shows {most:,} of {len(self.cells):,} cells, evenly spaced.")
+            self.cells = spread(self.cells, most)
+
+    def values(self, column: str, cells: Sequence[Cell] | None = None) -> Any:
+        """A column of the summary as an array of cells by estimators, with NaN where there is none."""
+        rows = [[cell.rows.get(name, {}) for name in self.estimators] for cell in cells or self.cells]
+        return np.array([[row.get(column, np.nan) for row in line] for line in rows], float)
+
+    def levels(self) -> dict[str, list[Any]]:
+        """The values of each factor that varies. Numbers are in order."""
+        found: dict[str, dict[Any, None]] = {}
+        for cell in self.cells:
+            for name, value in cell.factors.items():
+                found.setdefault(name, {})[value] = None
+        return {
+            name: sorted(values) if all(map(is_real, values)) else list(values)
+            for name, values in found.items()
+            if len(values) > 1
+        }
+
+    def sweeps(self, parameter: str) -> dict[tuple[Any, ...], list[Cell]]:
+        """The sets of cells that differ in `parameter` alone, by their other factors."""
+        groups: dict[tuple[Any, ...], list[Cell]] = {}
+        for cell in self.cells:
+            if is_real(cell.factors.get(parameter)):
+                others = tuple(item for item in cell.factors.items() if item[0] != parameter)
+                groups.setdefault(others, []).append(cell)
+        return {
+            others: sorted(cells, key=lambda cell: cell.factors[parameter])
+            for others, cells in groups.items()
+            if len(cells) > 1
+        }
+
+    def swept(self) -> list[str]:
+        """The parameters that have a curve, those with the most points on one first."""
+        names = [name for name in self.levels() if name not in ("seed", "variant")]
+        points = {name: max(map(len, self.sweeps(name).values()), default=0) for name in names}
+        return sorted(filter(points.get, names), key=lambda name: -points[name])
+
+    def sample(self, row: Row) -> Replicates:
+        """A row's first replicates. They are independent, so these are a random sample of them all."""
+        parts = [part for part in row["stored"].parts(row["estimator"]) if part.start < SAMPLE]
+        note = f"Drawn from each cell's first {SAMPLE:,} replicates."
+        if row["replicates"] > SAMPLE and note not in self.notes:
+            self.notes.append(note)
+        return Replicates._make(column[:SAMPLE] for column in read_replicates(parts))
+
+
+def nominal(estimator: str) -> float:
+    """The level of an estimator's intervals, which its label states unless it is the default."""
+    stated = re.search(r"[:,]level=([\d.e-]+)", estimator)
+    return float(stated[1]) if stated else 0.95
+
+
+def _cells(run: Run, where: Mapping[str, Any]) -> list[Cell]:
+    """Jobs of a sweep that ran different estimators on the same replicates share a cell."""
+    sources = [stored for stored in run._cells() for _ in stored.estimators]
+    summary = narrow(run.summary.reset_index(drop=True), where)
+    rate = summary["failed"] / summary["replicates"]
+    summary = summary.assign(
+        failure_rate=rate, failure_rate_mcse=(rate * (1 - rate) / summary["replicates"]) ** 0.5
+    )
+    groups: dict[tuple[Any, ...], dict[str, Row]] = {}
+    repeats: Counter[tuple[Any, ...]] = Counter()
+    for index, row in zip(summary.index, summary.to_dict("records"), strict=True):
+        stored = sources[index]
+        key = (row["scenario"], row["size"], stored.manifest["seed"], stored.entry["folder"])
+        repeats[*key, row["estimator"]] += 1
+        rows = groups.setdefault((*key, repeats[*key, row["estimator"]]), {})
+        rows[row["estimator"]] = row | {"stored": stored}
+    namesakes = Counter(key[:2] for key in groups)
+    variants: Counter[tuple[Any, ...]] = Counter()
+    cells = []
+    for (scenario, size, seed, *_), rows in groups.items():
+        stored = next(iter(rows.values()))["stored"]
+        variants[scenario, size, seed] += 1
+        factors = {"scenario": scenario.partition(":")[0], "size": size, "seed": seed}
+        factors["variant"] = variants[scenario, size, seed]
+        for name, value in stored.entry["parameters"].items():
+            factors[f"scenario_{name}" if name in factors else name] = value if is_real(value) else str(value)
+        cells.append(Cell(scenario, size, stored.run if namesakes[scenario, size] > 1 else "", factors, rows))
+    return cells

@@ -1,0 +1,181 @@
+"""The HTML report of a run or a sweep."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+import sim.plots as plots  # `sim.plots` is first looked up here; see `sim._HOMES`
+from sim.report.failures import failure_blocks
+from sim.report.narrowing import spread
+from sim.report.page import Block, Folded, Note, Plot, Section, render_page
+from sim.report.plots.view import View
+from sim.report.style import COLOURS
+from sim.report.summary_table import summary_table
+from sim.report.tables import Table, format_value
+from sim.study.manifest import SWEEP, read_manifest
+from sim.study.run import Run
+
+_ROWS = 300
+_SCENARIOS = 100
+_SWEPT = 3
+_ACCURACY = ("replicates", "failed", "bias", "emp_se", "rmse", "median", "mad")
+_UNCERTAINTY = ("intervals", "emp_se", "model_se", "coverage", "width")
+
+
+def render_report(run: Run) -> str:
+    """The page, for `write_page`."""
+    view = View(run, {})
+    names = _listed(manifest["name"] for manifest in run.manifests.values() if manifest["name"])
+    sections = [
+        Section("Design", _design(run, view)),
+        Section("Summary", _summary(run, view)),
+        Section("Failures", failure_blocks(view)),
+        *_figures(run, view),
+    ]
+    return render_page(f"Simulation study: {names or run.out.name}", sections, _lead(run, view))
+
+
+def _lead(run: Run, view: View) -> list[Block]:
+    summary = run.summary
+    blocks: list[Block] = [
+        f"{_counted(len(view.estimators), 'estimator')} in {_counted(len(view.cells), 'cell')}. "
+        f"{summary['failed'].sum():,} of the {summary['replicates'].sum():,} estimates failed."
+    ]
+    if unfinished := [job or "the run" for job in run.manifests if not run._finished(job)]:
+        blocks.append(
+            Note(f"Unfinished: {_listed(unfinished)}. This covers only the replicates stored so far.")
+        )
+    if "" not in run.manifests and (run.out / SWEEP).is_file():
+        planned = read_manifest(run.out / SWEEP)["jobs"]
+        if waiting := [job for job in planned if job not in run.manifests]:
+            blocks.append(Note(f"Not started, and so not in this report: {_listed(waiting)}."))
+    if "target_met" in summary and (missed := summary["target_met"].eq(False).sum()):
+        blocks.append(Note(f"{missed:,} of the summary's {len(summary):,} rows missed the target precision."))
+    return blocks
+
+
+def _design(run: Run, view: View) -> list[Block]:
+    manifests = run.manifests.values()
+    configs = [manifest["config"] for manifest in manifests]
+    settings = {
+        "Jobs": _listed(filter(None, run.manifests)),
+        "Sizes (the true N)": _listed(sorted({cell.size for cell in view.cells})),
+        "Estimators": _listed(view.estimators, 100),
+        "Replicates in a cell": _span(run.summary["replicates"]),
+        "Target precision": _listed(
+            f"{config['target_mcse']} for {config['target_measure']}"
+            for config in configs
+            if config["target_mcse"]
+        ),
+        "Seed": _listed(manifest["seed"] for manifest in manifests),
+        "Versions": _listed(f"{name} {number}" for m in manifests for name, number in m["versions"].items()),
+    }
+    scenarios: dict[str, list[Any]] = {}
+    for cell in view.cells:
+        scenarios.setdefault(cell.scenario, []).append(cell)
+    rows = []
+    for label in spread(list(scenarios), _SCENARIOS):
+        found = [row for cell in scenarios[label] for row in cell.rows.values()]
+        estimators = dict.fromkeys(row["estimator"] for row in found)
+        which = "all" if len(estimators) == len(view.estimators) else _listed(estimators, 6)
+        sizes = _listed(row["size"] for row in found)
+        rows.append([label, sizes, _span([row["replicates"] for row in found]), which])
+    caption = f"{len(rows)} of {len(scenarios):,} scenarios, evenly spaced." * (len(rows) < len(scenarios))
+    table = Table(["scenario", "sizes", "replicates", "estimators"], rows, caption)
+    return [
+        Table(["setting", "value"], [[name, value] for name, value in settings.items() if value]),
+        table if len(rows) <= 10 else Folded(f"The {len(scenarios):,} scenarios", [table]),
+    ]
+
+
+def _summary(run: Run, view: View) -> list[Block]:
+    blocks: list[Block] = [_overview(view)] if len(view.cells) > 1 else []
+    summary = run.summary
+    if len(summary) > _ROWS:
+        cell = summary.groupby(
+            [key for key in ("run", "scenario", "size") if key in summary], sort=False
+        ).ngroup()
+        kept = spread(range(cell.max() + 1), max(_ROWS // cell.value_counts().max(), 1))
+        summary = summary[cell.isin(kept)]
+        blocks.append(
+            Note(
+                f"The tables below have {len(summary):,} of the {len(run.summary):,} rows, from evenly spaced cells. "
+                "summary.csv and crsim summarise have them all."
+            )
+        )
+    return [
+        *blocks,
+        "The estimates, in units of the population. emp_se is their standard deviation, and mad their median "
+        "absolute deviation. Where a few huge estimates make the RMSE's own error large, trust median and mad.",
+        summary_table(summary, _ACCURACY),
+        "Their uncertainty. A sound standard error has model_se near emp_se, and coverage near its level.",
+        summary_table(summary, _UNCERTAINTY),
+    ]
+
+
+def _overview(view: View) -> Table:
+    spans = {"relative_bias": "bias / N", "relative_rmse": "RMSE / N", "coverage": "coverage"}
+    spans["failure_rate"] = "failure rate"
+    counts = np.count_nonzero(view.values("replicates") > 0, axis=0)
+    rows = [[name, f"{count:,}"] for name, count in zip(view.estimators, counts, strict=True)]
+    for measure in spans:
+        for row, column in zip(rows, view.values(measure).T, strict=True):
+            values = column[~np.isnan(column)]
+            if not len(values):
+                row += ["-", "-"]
+                continue
+            worst = values.min() if measure == "coverage" else max(values, key=abs)
+            row += [f"{x:.3f}" if abs(x) < 10 else format_value(x, 3) for x in (np.median(values), worst)]
+    return Table(
+        ["estimator", "cells", *["median", "worst"] * len(spans)],
+        rows,
+        "Each estimator over all the cells where it has a value.",
+        ["", "", *(name for name in spans.values() for _ in range(2))],
+    )
+
+
+def _figures(run: Run, view: View) -> list[Section]:
+    intervals = bool(run.summary["intervals"].any())
+    bias: list[Block] = [Plot(plots.lollipop(run), "Lollipop plot of the relative bias.")]
+    if len(view.cells) > 1:
+        caption = (
+            "Nested loop plot of the relative bias. Each step is a cell, and the grey lines show its factors."
+        )
+        bias.append(Plot(plots.nested_loop(run), caption))
+    coverage: list[Block] = ["No estimator gave an interval."]
+    if intervals:
+        caption = "Zip plot. Where coverage is as stated, the misses begin at the dashed line."
+        coverage = [
+            Plot(plots.zip_plot(run), caption),
+            Plot(plots.heat_map(run, "coverage"), "Heat map of coverage."),
+        ]
+    sections = [
+        Section("Bias", bias),
+        Section("RMSE", [Plot(plots.heat_map(run), "Heat map of the RMSE relative to N.")]),
+        Section("Coverage", coverage),
+        Section("Distributions", [Plot(plots.distributions(run), "The distributions of the estimates.")]),
+    ]
+    drawn = View(run, {})
+    drawn.keep_estimators(len(COLOURS))
+    swept = drawn.swept()
+    curves: list[Block] = [
+        Plot(plots.curves(run, "relative_rmse", along=name), f"Relative RMSE along {name}.")
+        for name in swept[:_SWEPT]
+    ]
+    if swept[_SWEPT:]:
+        curves.append(Note(f"Also swept, and left to sim.plots.curves: {_listed(swept[_SWEPT:])}."))
+    return [*sections, Section("Curves", curves)] if curves else sections
+
+
+def _listed(items: Iterable[Any], most: int = 20) -> str:
+    distinct = list(dict.fromkeys(map(str, items)))
+    return ", ".join(distinct[:most]) + f" and {len(distinct) - most:,} more" * (len(distinct) > most)
+
+
+def _span(counts: Any) -> str:
+    return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,191 @@
+"""`sim.calibrate`: which estimator can be trusted on data like these?
+
+Plausible generating models are fitted to one table, each that fits is simulated at its own N, and the
+estimators are ranked by their worst case.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sim.analysis.estimate import analyse
+from sim.analysis.goodness_of_fit import pearson_test
+from sim.data.reading import Data, read
+from sim.errors import InputError
+from sim.estimators.models import FittedModel, fit_model
+from sim.estimators.result import Status
+from sim.frequencies import Frequencies
+from sim.scenarios.scenario import Scenario
+from sim.study.design import make_design
+from sim.study.run import Run
+from sim.study.simulate import simulate
+
+LEVEL = 0.05  # of Pearson's test
+AIC_MARGIN = 10  # a model this far behind the best has next to no support (Burnham and Anderson 2002)
+_LARGEST_SIMULATED = 10**9
+# Each model's estimator, and the simpler models that it contains.
+_COUNT_MODELS = {
+    "Poisson": ("mle_poisson", []),
+    "geometric": ("mle_geometric", []),
+    "negative binomial": ("mle_negative_binomial", ["Poisson", "geometric"]),
+    "one-inflated Poisson": ("one_inflated_poisson", ["Poisson"]),
+    "one-inflated geometric": ("one_inflated_geometric", ["geometric"]),
+    "2 Poissons": ("mixture_poisson:components=2", ["Poisson"]),
+    "2 geometrics": ("mixture_geometric:components=2", ["geometric"]),
+    "3 Poissons": ("mixture_poisson:components=3", ["Poisson", "2 Poissons"]),
+}
+_OCCASION_MODELS = {
+    "binomial": ("mle_binomial", []),
+    "beta-binomial": ("mle_beta_binomial", ["binomial"]),
+    "one-inflated binomial": ("one_inflated_binomial", ["binomial"]),
+    "2 binomials": ("mixture_binomial:components=2", ["binomial"]),
+    "3 binomials": ("mixture_binomial:components=3", ["binomial", "2 binomials"]),
+}
+_ESTIMATORS = ["all", "chao:corrected=true"]
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The answer for one table.
+
+    models: each model's N, AIC and Pearson test, whether it `fits` and was `simulated`, and a `note`.
+    scenarios: the simulated models, by name.
+    performance: the summary of `run`, with each estimator's `score` and `failure` rate under each model.
+    ranking: the estimators by their worst score, each with its value on the data. Those without one come last.
+    """
+
+    data: Data
+    models: pd.DataFrame
+    scenarios: dict[str, Scenario]
+    performance: pd.DataFrame
+    ranking: pd.DataFrame
+    run: Run
+
+    @property
+    def size_range(self) -> tuple[float, float]:
+        """The least and greatest N among the models that fit, or else the nearest. The greatest may be inf."""
+        sizes = self.models.loc[self.models["fits"] | self.models["simulated"], "size"]
+        return float(sizes.min()), float(sizes.max())
+
+    def __repr__(self) -> str:
+        best, (low, high) = self.ranking.iloc[0], self.size_range
+        return f"Calibration(first: {best['estimator']} = {best['estimate']:.0f}; models: {low:.0f} to {high:.0f})"
+
+
+def calibrate(
+    data: Any,
+    estimators: Any = None,
+    *,
+    replicates: int = 1000,
+    seed: int = 1,
+    plugins: Sequence[str | Path] = (),
+    out: str | Path | None = None,
+    workers: int | None = None,
+    **reading: Any,
+) -> Calibration:
+    """Rank the estimators for one table of counts, by simulating the models that fit it.
+
+    `data` and the further options, such as `occasions`, are those of `sim.read`. `estimators` defaults to all
+    that apply. With `out`, the simulation is stored there as an ordinary run.
+    """
+    data = read(data, **reading)
+    f = _checked(data)
+    candidates = _OCCASION_MODELS if f.occasions else _COUNT_MODELS
+    fits = {name: fit_model(f, estimator) for name, (estimator, _) in candidates.items()}
+    models = _judge(f, fits)
+    sizes = models[models["simulated"]].set_index("model")["size"]
+    study = [{"name": name, **fits[name].law, "size": round(size)} for name, size in sizes.items()]
+    cells = make_design(
+        {"scenario": study, "estimators": estimators or _ESTIMATORS, "plugins": plugins}
+    ).cells
+    chosen = [method.estimator for method in cells[0].methods]
+    run = simulate(study, estimators=chosen, replicates=replicates, seed=seed, out=out, workers=workers)
+    performance = run.scores().rename(columns={"scenario": "model"})
+    performance["model"] = performance["model"].str.partition(":")[0]
+    performance["failure"] = performance["failed"] / performance["replicates"]
+    on_data = analyse(data, chosen, None, 0.95, None, seed, ()).estimates
+    scenarios = {name: cell.scenario for name, cell in zip(sizes.index, cells, strict=True)}
+    return Calibration(data, models, scenarios, performance, _rank(performance, on_data), run)
+
+
+def _checked(data: Data) -> Frequencies:
+    f = data.frequencies
+    if len(f) != 1:
+        raise InputError(f"calibration takes one table, but the data have {len(f)} samples; give one of them")
+    if f.open_from:
+        raise InputError(
+            f"calibration fits models to every count, but the data end in the class {f.open_from}+; "
+            "give the exact counts, or use `crsim estimate`"
+        )
+    if f[1][0] == f.n[0]:
+        raise InputError("no unit was seen twice or more, so no model can be fitted and N has no upper limit")
+    return f
+
+
+def _judge(f: Frequencies, fits: dict[str, FittedModel]) -> pd.DataFrame:
+    """Which models fit, and which are simulated: those that fit and have a finite N, or else the nearest."""
+    rows: list[dict[str, Any]] = []
+    for name, fit in fits.items():
+        row: dict[str, Any] = {
+            "model": name,
+            "size": fit.estimate,
+            "parameters": fit.parameter_count,
+            "loglik": fit.loglik,
+        }
+        if fit.status not in (Status.ok, Status.unbounded):
+            rows.append(row | {"note": "could not be fitted"})
+            continue
+        test = pearson_test(f, fit.probabilities, fit.parameter_count)
+        row |= {"aic": 2 * (fit.parameter_count - fit.loglik), "chi_square": test.statistic}
+        row |= {"df": test.df, "p_value": test.p_value, "note": ""}
+        # A mixture can always add a group that is hardly ever seen, and with it any N. It must earn its parameters.
+        contained = (_COUNT_MODELS | _OCCASION_MODELS)[name][1]
+        for other in rows:
+            if other["model"] in contained and other.get("aic", math.inf) <= row["aic"]:
+                row["note"] = f"no better than {other['model']} by AIC"
+        rows.append(row)
+    models = pd.DataFrame(rows)
+    candidate = models["note"] == ""
+    rejected = models["p_value"] < LEVEL
+    behind = models["aic"] > models["aic"].min() + AIC_MARGIN
+    finite = candidate & (models["size"] <= _LARGEST_SIMULATED)
+    if not finite.any():
+        raise InputError("no model gives a finite N for these data, so there is nothing to simulate")
+    models["fits"] = candidate & ~rejected & ~behind
+    models["simulated"] = models["fits"] & finite
+    reasons = {
+        "rejected by the χ² test": candidate & rejected,
+        f"AIC over {AIC_MARGIN} behind the best": candidate & behind & ~rejected,
+        "too few classes to test": models["fits"] & models["p_value"].isna(),
+        "sets no limit on N, so it cannot be simulated": models["fits"] & ~finite,
+    }
+    if not models["simulated"].any():
+        models["simulated"] = reasons["used as the nearest"] = models.index == models["aic"][finite].idxmin()
+    for reason, where in reasons.items():
+        models.loc[where, "note"] = (models.loc[where, "note"] + f"; {reason}").str.removeprefix("; ")
+    return models[[*models.columns.drop("note"), "note"]]
+
+
+def _rank(performance: pd.DataFrame, on_data: pd.DataFrame) -> pd.DataFrame:
+    by_estimator = performance.groupby("estimator", sort=False)
+    worst = performance.loc[by_estimator["score"].idxmax()].set_index("estimator")
+    ranking = pd.DataFrame(
+        {
+            "score": worst["score"],
+            "score_mcse": worst["score_mcse"],
+            "worst_model": worst["model"],
+            "lowest_bias": by_estimator["relative_bias"].min(),
+            "highest_bias": by_estimator["relative_bias"].max(),
+            "worst_rmse": by_estimator["relative_rmse"].max(),
+            "worst_coverage": by_estimator["coverage"].min(),
+            "worst_failure": by_estimator["failure"].max(),
+        }
+    )
+    ranking = on_data.join(ranking, on="estimator")
+    ranking = ranking.iloc[np.lexsort([ranking["score"].round(9), ranking["status"] != "ok"])]
+    return ranking[[*ranking.columns.drop("note"), "note"]].reset_index(drop=True)

@@ -12,6 +12,7 @@ scenarios:
   - {name: poisson_contamination, rate: 0.5, other_rate: [1, 2, 3, 4, 5, 6, 7], weight: 0.5}
   # Rocchetti et al. (2011)
   - {name: negative_binomial, k: [0.5, 1, 2, 4, 6, 10], mean: 1}
+  - {name: negative_binomial, k: 0.5, mean: 0.5}
   - {name: negative_binomial, k: 7, mean: 1.75}
   # Rocchetti et al. (2014)
   - name: [pledger/a1, pledger/a2, pledger/a3, pledger/a4, pledger/a5, pledger/a6]

@@ -9,6 +9,7 @@ from sim.report.summary_table import with_error
 from sim.report.tables import Table, format_value
 
 _SHOWN = 6
+_TRUSTED = 0.25
 SCORE = (
     "The score is the relative RMSE under the model that suits the estimator least. Errors count as at most 100% of N "
     "and failures as 100%, so failing never improves it. Its Monte Carlo error is in brackets."
@@ -24,7 +25,10 @@ def calibration_text(calibration: Calibration) -> str:
     """The models, the first few estimators with Chao's for comparison, and the conclusions."""
     ranking = calibration.ranking
     shown = ranking[(ranking.index < _SHOWN) | (ranking["estimator"] == "chao")]
-    paragraphs = [textwrap.fill(text, 100) + "\n" for text in (SCORE, *conclusions(calibration), CAVEAT)]
+    paragraphs = [
+        textwrap.fill(text, 100, break_on_hyphens=False) + "\n"
+        for text in (SCORE, *conclusions(calibration), CAVEAT)
+    ]
     return "\n".join([models_table(calibration).text(), ranking_table(shown).text(), *paragraphs])
 
 
@@ -41,12 +45,14 @@ def conclusions(calibration: Calibration) -> list[str]:
             f"{best['worst_model']} model, it is typically off by {best['score']:.0%}."
         )
         if best["worst_coverage"] < 0.9:
-            advice += (
-                f" Its interval held the true N in as few as {best['worst_coverage']:.0%} of replicates."
-            )
+            advice += f" Its interval's coverage falls as low as {best['worst_coverage']:.0%}."
         margin = 2 * (ranking["score_mcse"] ** 2 + best["score_mcse"] ** 2) ** 0.5
         if close := ((ranking["score"] - best["score"] <= margin) & (ranking["status"] == "ok")).sum() - 1:
             advice += f" Within Monte Carlo error, {close} more {'does' if close == 1 else 'do'} as well."
+        if best["score"] > _TRUSTED:
+            advice = (
+                f"No estimator does well under every model, so report the range and not one value. {advice}"
+            )
     else:
         advice = "None of these estimators has a value on the data."
     nearest = models.loc[models["simulated"], "model"].iloc[0]
@@ -58,8 +64,8 @@ def conclusions(calibration: Calibration) -> list[str]:
         ]
     if math.isinf(high):
         reach = (
-            f"The models allow any N from {low:,.0f} upwards: one that fits sets no upper limit. The ranking covers only "
-            "those with a finite N, so read every estimate as a lower bound."
+            f"The models allow any N from {low:,.0f} upwards: one that fits sets no upper limit. The ranking covers "
+            "only those with a finite N, so read every estimate as a lower bound."
         )
     elif fitting == 1:
         reach = f"Only the {nearest} model fits, with N = {low:,.0f}. The ranking takes it on trust."

@@ -25,9 +25,11 @@ def expected_table(distribution, size):
     [(stats.poisson(1.5), "Poisson", "mle_poisson"), (stats.geom(0.4, loc=-1), "geometric", "mle_geometric")],
 )
 def test_on_a_models_own_table_its_efficient_estimator_comes_first(distribution, model, best):
-    calibration = sim.calibrate(expected_table(distribution, 5000), FEW, replicates=300)
+    calibration = sim.calibrate(expected_table(distribution, 50_000), FEW, replicates=300)
     assert list(calibration.scenarios) == [model]
-    assert calibration.size_range == pytest.approx((5000, 5000), rel=0.005)  # the frequencies were rounded
+    assert calibration.size_range == pytest.approx(
+        (50_000, 50_000), rel=0.005
+    )  # the frequencies were rounded
     assert calibration.ranking["estimator"][0] == best
     assert calibration.ranking["score"].is_monotonic_increasing
 
@@ -68,7 +70,7 @@ def test_when_no_model_fits_it_says_so_and_uses_the_nearest():
 
 def test_an_unbounded_model_that_fits_leaves_the_range_open():
     """The logarithmic series is the limit of the truncated negative binomial as N grows."""
-    table = expected_table(stats.logser(0.7), 1000) | {1: 600}
+    table = expected_table(stats.logser(0.7), 1000) | {1: 630}  # and a few singletons more than its 581
     calibration = sim.calibrate(table, FEW, replicates=50)
     assert calibration.size_range[1] == np.inf
     assert "no upper limit" in calibration_text(calibration)

@@ -49,7 +49,7 @@ def _fitted(ax: Axes, f: Frequencies, fits: Sequence[ModelFit]) -> None:
     x = np.arange(1, _last_count(f) + 1)
     ax.bar(x, f.dense(len(x))[0, 1:], color="0.82", label="Observed")
     for i, fit in enumerate(sorted(fits, key=lambda fit: fit.aic)[:_MOST_MODELS]):
-        ax.plot(x, fit.expected(x.astype(float)), label=literal(fit.estimator), **series(i))
+        ax.plot(x, f.n[0] * fit.model.probabilities(x), label=literal(fit.estimator), **series(i))
     ax.set_yscale("function", functions=(lambda y: np.sign(y) * np.sqrt(np.abs(y)), lambda y: y * np.abs(y)))
     ax.set_ylim(0, top := 1.15 * ax.get_ylim()[1])
     ticks = {float(f"{share**2 * top:.1g}") for share in (0.15, 0.35, 0.55, 0.75, 0.95)}
@@ -65,7 +65,7 @@ def _estimates(ax: Axes, done: Analysis) -> None:
     estimate, lower, upper = (rows[name].to_numpy(float)[ok] for name in ("estimate", "lower", "upper"))
     # One wild interval must not flatten the rest; an arrow marks each that runs off the panel.
     reach = np.concatenate([[n * 1.05], estimate, upper[np.isfinite(upper)]])
-    right = min(reach.max(), max(10 * np.median(reach), estimate.max(initial=0)))
+    right = min(reach.max(), max(10 * np.median(reach), 2 * estimate.max(initial=0)))
     left = max(np.nanmin(np.append(lower, n)), n / 2)
     ax.axvline(n, color="0.4", linestyle=":", linewidth=1)
     ax.hlines(y[ok], np.maximum(lower, left), np.minimum(upper, right), color=COLOURS[0])
@@ -115,7 +115,7 @@ def _size_axis(ax: Axes, name: str, low: float, high: float) -> None:
         axis.set_major_locator(LogLocator(subs=(1, 3) if high < 300 * low else (1,), numticks=6))
         axis.set_minor_formatter(NullFormatter())
     else:
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
     axis.set_major_formatter(FuncFormatter(_plain))
 
 

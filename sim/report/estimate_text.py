@@ -92,7 +92,10 @@ def _fits(fits: Sequence[ModelFit]) -> str:
         for fit in fits
     ]
     caption = "Fit of the models (a lower AIC is better; a small p speaks against the model)"
-    return Table(["estimator", "AIC", "chi-square", "df", "p"], rows, caption).text()
+    text = Table(["estimator", "AIC", "chi-square", "df", "p"], rows, caption).text()
+    if rejected := ", ".join(fit.estimator for fit in fits if fit.test.p_value < 0.01):
+        text += _wrapped(f"The data reject {rejected} (p < 0.01): trust neither estimate nor interval.")
+    return text
 
 
 def as_json(done: Analysis, fits: Sequence[ModelFit]) -> str:

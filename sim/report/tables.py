@@ -96,7 +96,8 @@ class Table:
         spans = "".join(f'<th colspan="{width}">{html.escape(name)}</th>' for name, width in self._spans())
         head = (f"<tr>{spans}</tr>" if spans else "") + line("th", self.header)
         body = "\n".join(line("td", row) for row in self.rows)
-        return f"<table>{caption}<thead>{head}</thead><tbody>\n{body}\n</tbody></table>"
+        opening = '<table class="tex2jax_ignore mathjax_ignore">'  # or a notebook reads $x$ as mathematics
+        return f"{opening}{caption}<thead>{head}</thead><tbody>\n{body}\n</tbody></table>"
 
     def csv(self) -> str:
         """Comma-separated cells that a spreadsheet will not run as formulas."""

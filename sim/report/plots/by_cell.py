@@ -67,19 +67,24 @@ def heat_map(run: Run, /, measure: str = "relative_rmse", **where: Any) -> Figur
     name, view = axis_name(measure), View(run, where)
     view.keep_estimators(40)
     view.keep_cells(1000)
+    if len(view.cells) > _LABELLED:  # sizes that alternate from row to row would show only as stripes
+        view.cells.sort(key=lambda cell: cell.size)
     values, scale = view.values(measure), scale_of(view, measure)
     rows, columns = values.shape
     longest = min(max(map(len, view.estimators)), 36)
-    height = 1.2 + 0.045 * longest + max(0.19 * (rows if rows <= _LABELLED else 40), 1.2)
+    body = max(0.19 * rows, 1.2) if rows <= _LABELLED else max(rows / 90, 7)  # a pixel or more for each row
+    height = 1.2 + 0.045 * longest + body
     figure = panels.new_figure(height, min(5.5 + 0.8 * columns, 11.5))
     panel = figure.subplots()
     colours, norm = _colours(measure, scale)
     span = scale.high - scale.low
     drawn = np.clip(values, norm.vmin - span, norm.vmax + span)  # Matplotlib would take inf for no value
     image = panel.imshow(drawn, cmap=colours, norm=norm, aspect="auto", interpolation="none")
-    over = bool((values > norm.vmax).any())
-    bar = figure.colorbar(image, label=name, extend="max" if over else "neither", aspect=6 * height)
-    bar.ax.set_ylim(scale.low, norm.vmax if over else scale.high)
+    under, over = bool((values < norm.vmin).any()), bool((values > norm.vmax).any())
+    extend = ("neither", "min", "max", "both")[under + 2 * over]
+    bar = figure.colorbar(image, label=name, extend=extend, aspect=6 * height)
+    if measure == "coverage":
+        bar.ax.set_ylim(max(norm.vmin, 0), min(norm.vmax, 1))
     labelled = spread(range(rows), _LABELLED if rows <= _LABELLED else 30)
     panel.set_yticks(labelled, [panels.fitted(view.cells[i].label, 64) for i in labelled], size=8)
     names = [panels.fitted(estimator, 36) for estimator in view.estimators]
@@ -97,7 +102,9 @@ def heat_map(run: Run, /, measure: str = "relative_rmse", **where: Any) -> Figur
         size = 4 if rows <= _LABELLED else 2.5
         panel.plot(j + 0.4, i, "o", mfc="white", mec="black", mew=0.4, ms=size, rasterized=len(i) > 500)
         view.notes.append(f"A dot: over {OFTEN:.0%} of the replicates failed.")
-    view.notes += ["Black: off the scale."] * over + ["Grey: no value."] * bool(np.isnan(values).any())
+    view.notes += ["Black: off the scale."] * (under or over) + ["Grey: no value."] * bool(
+        np.isnan(values).any()
+    )
     view.notes += [f"{len(labelled)} of the {rows:,} rows are named."] * (len(labelled) < rows)
     return panels.finish(figure, view)
 

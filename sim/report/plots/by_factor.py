@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from sim.errors import InputError, is_real, unknown
 from sim.report.narrowing import spread
 from sim.report.plots import panels
-from sim.report.plots.scale import axis_name, failed_often, has_unit, scale_of
-from sim.report.plots.view import View
+from sim.report.plots.scale import axis_name, failed_often, scale_of
+from sim.report.plots.view import Cell, View
 from sim.report.style import COLOURS, series, styled
 from sim.study.run import Run
 
@@ -31,7 +31,7 @@ def nested_loop(run: Run, /, measure: str = "relative_bias", **where: Any) -> Fi
     if len(levels) > _FACTORS:
         view.notes.append(f"Shows the first {_FACTORS} of {len(levels)} factors.")
     factors = list(levels)[:_FACTORS]
-    key_height = 0.4 * len(factors) + 0.05
+    key_height = 0.45 * len(factors) + 0.05
     figure = panels.new_figure(4.2 + key_height)
     panel, key = figure.subplots(2, sharex=True, height_ratios=[3.4, key_height])
     values, often, scale = view.values(measure), failed_often(view, measure), scale_of(view, measure)
@@ -48,8 +48,9 @@ def nested_loop(run: Run, /, measure: str = "relative_bias", **where: Any) -> Fi
     for i, factor in enumerate(factors):
         steps = np.array([ranks[factor].get(cell.factors.get(factor), np.nan) for cell in view.cells])
         key.stairs(0.45 * steps / (len(levels[factor]) - 1) - i, edges, baseline=None, color=panels.GREY)
+        key.axhspan(-0.1 - i, 0.86 - i, color="#f1f3f5", linewidth=0, zorder=0)
         text = f"{factor}: {', '.join(map(_spell, levels[factor]))}"
-        key.text(0, 0.53 - i, panels.fitted(text, 140), size=8, va="bottom")
+        key.text(0, 0.5 - i, panels.fitted(text, 140), size=8, va="bottom")
     key.set_ylim(0.9 - max(len(factors), 1), 1)
     key.set_axis_off()
     panels.legend(figure, view.estimators)
@@ -94,7 +95,7 @@ def curves(run: Run, /, measure: str = "relative_bias", *, along: str | None = N
         view.notes.append(
             f"Shows {len(shown)} of {len(sweeps):,} sets of curves, with {len(view.cells):,} of {total:,} cells."
         )
-    figure, axes = panels.grid(len(shown), 2.3 if len(shown) > 1 else 3.2, sharey=not has_unit(measure))
+    figure, axes = panels.grid(len(shown), 2.3 if len(shown) > 1 else 3.2)
     for panel, others in zip(axes, shown, strict=True):
         _curves(panel, view, sweeps[others], measure, along)
         settings = [
@@ -106,13 +107,13 @@ def curves(run: Run, /, measure: str = "relative_bias", *, along: str | None = N
         if panel.get_subplotspec().is_first_col():
             panel.set_ylabel(name)
     panels.legend(figure, view.estimators)
-    view.notes.insert(0, "Bands are 95% Monte Carlo intervals.")
+    view.notes.insert(0, "Bands are 95% Monte Carlo intervals." + " Scales differ." * (len(shown) > 1))
     return panels.finish(figure, view)
 
 
-def _curves(panel: Any, view: View, cells: list[Any], measure: str, along: str) -> None:
+def _curves(panel: Any, view: View, cells: list[Cell], measure: str, along: str) -> None:
     x = np.array([cell.factors[along] for cell in cells], float)
-    scale = scale_of(view, measure, cells if has_unit(measure) else None)
+    scale = scale_of(view, measure, cells)
     values, errors = view.values(measure, cells), view.values(f"{measure}_mcse", cells)
     often = failed_often(view, measure, cells)
     for i, y in enumerate(values.T):

@@ -38,7 +38,7 @@ def distributions(run: Run, /, **where: Any) -> Figure:
 def _histograms(panel: Any, view: View, cell: Cell) -> None:
     samples = {name: view.sample(cell.rows[name]) for name in view.estimators if name in cell.rows}
     ratios = {name: rows.estimate[rows.status == Status.ok] / cell.size for name, rows in samples.items()}
-    scale = _bulk([(values, values) for values in ratios.values()])
+    scale = _bulk([(values, values) for values in ratios.values()], fence=4)
     panel.axvline(1, color=panels.GREY, linewidth=0.7)
     for y, name in enumerate(view.estimators):
         values, remarks = ratios.get(name, np.empty(0)), []
@@ -88,7 +88,7 @@ def zip_plot(run: Run, /, **where: Any) -> Figure:
             for name in view.estimators
             if name in cell.rows
         }
-        scale = _bulk([(lower, upper) for lower, upper in ranked.values()])
+        scale = _bulk([(lower, upper) for lower, upper in ranked.values()], fence=2)
         for panel, name in zip(axes[first:], view.estimators, strict=False):
             _zip(panel, view, cell, name, ranked.get(name, np.empty((2, 0))), scale)
             if panel.get_subplotspec().is_first_col():
@@ -146,17 +146,17 @@ def _zip(panel: Any, view: View, cell: Cell, name: str, limits: Any, scale: Scal
     panel.set_title(text, fontsize=8.5)
 
 
-def _bulk(samples: list[tuple[Any, Any]]) -> Scale:
-    """Room for 1, and for the bulk of each sample's lower and upper ends unless that dwarfs the others'."""
+def _bulk(samples: list[tuple[Any, Any]], fence: float) -> Scale:
+    """Room for 1, and for each sample to `fence` IQRs past its upper quartile, unless that dwarfs the others."""
     lows, highs = [], []
     for lower, upper in samples:
         if len(lower):
-            first, third, last = np.quantile(np.minimum(upper, 1e12), [0.25, 0.75, 0.999])
-            lows.append(np.quantile(np.clip(lower, -1e12, 1e12), 0.001))
-            highs.append(min(last, third + 4 * (third - first)))
+            first, third, last = np.quantile(np.minimum(upper, 1e12), [0.25, 0.75, 1])
+            lows.append(lower.min())
+            highs.append(min(last, third + fence * (third - first)))
     if not highs:
         return Scale(0.0, 2.0, 1.0)
-    reach = max(4 * (np.quantile(highs, 0.5, method="lower") - 1), 1)
+    reach = max(2 * (np.quantile(highs, 0.5, method="lower") - 1), 1)
     low, high = max(min(1, *lows), -1), min(max(1, *highs), 1 + reach)
     return Scale(float(low), float(high), 1.0) if high > low else Scale(0.9, 1.1, 1.0)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
 from sim.report.plots.scale import OFTEN, Scale
@@ -30,14 +31,14 @@ class _ShownFigure(Figure):
 
 
 def new_figure(height: float, width: float = WIDTH) -> Figure:
-    return _ShownFigure(figsize=(width, height))
+    return _ShownFigure(figsize=(width, height), layout=ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.07))
 
 
 def grid(count: int, height: float, columns: int = 3, **sharing: bool) -> tuple[Figure, list[Any]]:
     """A figure with `count` panels of this height, in rows."""
     columns = 2 if count == 4 else min(count, columns)
     rows = math.ceil(count / columns)
-    figure = new_figure(rows * height + 0.9, WIDTH if columns > 1 else 7.0)
+    figure = new_figure(rows * (height + 0.1) + 0.9, WIDTH if columns > 1 else 7.0)
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)  # type: ignore[call-overload]
     for spare in axes[count:]:
         spare.remove()
@@ -86,21 +87,18 @@ def mark_points(
     panel: Any, view: View, x: Any, y: Any, often: Any, scale: Scale, style: dict[str, Any]
 ) -> None:
     """Arrowheads for the values that are off the scale, and hollow marks where failures are many."""
-    for marker, where, note in [
-        ("^", y > scale.high, OFF_SCALE),
-        ("v", y < scale.low, OFF_SCALE),
-        (style["marker"], often & np.isfinite(y) & ~scale.outside(y), HOLLOW),
-    ]:
+    colour, off = style["color"], scale.outside(y)
+    for marker, where in [("^", y > scale.high), ("v", y < scale.low)]:
         if where.any():
-            look = (
-                {"markerfacecolor": "white"}
-                if note == HOLLOW
-                else {"markersize": 8, "markeredgecolor": "black"}
+            faces = np.where(often[where], "white", colour)
+            panel.scatter(
+                x[where], scale.clip(y[where]), 64, faces, marker=marker, edgecolors="black", zorder=4
             )
-            panel.plot(
-                x[where], scale.clip(y[where]), ls="", marker=marker, color=style["color"], zorder=4, **look
-            )
-            view.notes.append(note)
+            view.notes.append(OFF_SCALE)
+    if (hollow := often & ~np.isnan(y)).any():
+        inside = hollow & ~off
+        panel.plot(x[inside], y[inside], ls="", marker=style["marker"], color=colour, mfc="white", zorder=4)
+        view.notes.append(HOLLOW)
 
 
 def finish(figure: Figure, view: View, axis: str = "") -> Figure:

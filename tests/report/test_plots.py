@@ -1,0 +1,121 @@
+"""The marks of each figure are read back and compared with the run's summary or its replicates."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import sim
+from sim.report.plots import view
+from sim.report.style import COLOURS
+
+
+def drawn(panel, marker):
+    return np.array([line.get_xydata()[0] for line in panel.lines if line.get_marker() == marker])
+
+
+def test_plots_and_tables_load_on_first_use():
+    code = "import sim, sys; assert 'matplotlib' not in sys.modules; sim.table; sim.plots.lollipop; "
+    subprocess.run([sys.executable, "-c", code + "assert 'matplotlib.pyplot' not in sys.modules"], check=True)
+
+
+def test_lollipops_end_at_the_measure_and_start_at_each_estimators_level(grid):
+    panel = sim.plots.lollipop(grid, "coverage", size=400).axes[0]
+    rows = grid.summary.query("size == 400 and scenario_mean == 2")
+    assert drawn(panel, "o")[:, 0].tolist() == rows["coverage"].tolist()
+    assert drawn(panel, "None")[:, 0].tolist() == [0.95, 0.8]
+    assert drawn(panel, "|")[:, 0] == pytest.approx(rows["coverage"] - 1.96 * rows["coverage_mcse"])
+
+
+def test_heat_map_holds_the_summary(grid):
+    image = sim.plots.heat_map(grid).axes[0].images[0]
+    assert image.get_array().ravel().tolist() == grid.summary["relative_rmse"].tolist()
+
+
+def test_nested_loop_orders_cells_by_size_then_parameter(grid):
+    steps = sim.plots.nested_loop(grid).axes[0].patches[0].get_data().values
+    rows = grid.summary.query("estimator == 'chao'").sort_values(["size", "scenario_mean"])
+    assert steps.tolist() == rows["relative_bias"].tolist()
+
+
+@pytest.mark.parametrize("along", [None, "mean", "scenario_mean"])
+def test_curves_follow_the_parameter_and_not_the_measure_of_the_same_name(grid, along):
+    line = sim.plots.curves(grid, "mean", along=along).axes[1].lines[0]
+    rows = grid.summary.query("estimator == 'chao' and size == 400").sort_values("scenario_mean")
+    assert line.get_xydata().tolist() == rows[["scenario_mean", "mean"]].to_numpy().tolist()
+
+
+def test_zip_turns_at_the_coverage(grid):
+    """All 200 intervals are drawn, so the change of colour is at the coverage, up to rounding."""
+    figure = sim.plots.zip_plot(grid, size=100)
+    rows = grid.summary.query("size == 100")
+    for panel, coverage in zip(figure.axes, rows["coverage"], strict=True):
+        covers, misses = (patch.get_data() for patch in panel.patches)
+        assert covers.edges[-1] == misses.edges[0] == pytest.approx(100 * coverage)
+        assert ((covers.baseline <= 1) & (covers.values >= 1)).all()
+        assert ((misses.baseline > 1) | (misses.values < 1)).all()
+
+
+def test_distributions_use_a_bounded_sample_and_say_so(grid, monkeypatch):
+    monkeypatch.setattr(view, "SAMPLE", 51)
+    where = {"scenario": "negative_binomial:k=2,mean=1", "size": 100, "estimator": "chao"}
+    figure = sim.plots.distributions(grid, **where)
+    assert drawn(figure.axes[0], "o")[0, 0] == pytest.approx(
+        grid.select(**where)["estimate"][:51].median() / 100
+    )
+    assert "first 51 replicates" in figure.get_supxlabel()
+
+
+def test_heavy_tails_are_marked_and_do_not_stretch_the_axes(awkward):
+    """`wild` has a relative bias near 10⁸; the others are well within 100% of N."""
+    panel = sim.plots.lollipop(awkward).axes[0]
+    assert panel.get_xlim()[1] < 2 and len(drawn(panel, ">")) == 1
+    for figure in sim.plots.nested_loop(awkward), sim.plots.curves(awkward):
+        assert figure.axes[0].get_ylim()[1] < 2 and "off the scale" in figure.get_supxlabel()
+    figure = sim.plots.heat_map(awkward)
+    assert figure.axes[0].images[0].norm.vmax < 2 and "off the scale" in figure.get_supxlabel()
+    where = {"scenario": "50%_x", "size": 50}
+    panel = sim.plots.distributions(awkward, **where).axes[0]
+    share = (awkward.select(**where, estimator="wild")["estimate"] > 1e6).mean()
+    assert panel.get_xlim()[1] < 5
+    assert [text.get_text() for text in panel.texts][2:] == [f"{share:.1%} off scale", "100.0% failed"]
+
+
+@pytest.mark.parametrize("name", sim.plots.__all__)
+def test_a_plot_of_nothing_but_failures_draws(awkward, name):
+    figure = getattr(sim.plots, name)(awkward, estimator="broken", scenario="$x$")
+    assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"measure": "rsme"}, "did you mean 'rmse'"),
+        ({"estimator": "choa"}, "did you mean 'chao'"),
+        ({"sizes": 100}, "did you mean 'size'"),
+        ({"along": "k"}, "choose from mean, size"),
+        ({"size": 100, "scenario": "negative_binomial:k=2,mean=1"}, "differ in one parameter"),
+    ],
+)
+def test_wrong_arguments_are_explained(grid, arguments, message):
+    with pytest.raises(sim.InputError, match=message):
+        sim.plots.curves(grid, **arguments)
+
+
+def test_series_colours_differ_for_dichromats():
+    """Viénot et al.'s (1999) projections, then CIELAB distance: 10 is about four just noticeable differences."""
+    from matplotlib.colors import to_rgba_array
+
+    def closest(colours):
+        linear = to_rgba_array(colours)[:, :3] ** 2.2
+        protan = [[0.1124, 0.8876, 0], [0.1124, 0.8876, 0], [0.004, -0.004, 1]]
+        deutan = [[0.2928, 0.7072, 0], [0.2928, 0.7072, 0], [-0.0223, 0.0223, 1]]
+        seen = np.clip(linear @ np.transpose([protan, deutan], (0, 2, 1)), 0, 1)
+        xyz = seen @ np.transpose([[0.434, 0.376, 0.19], [0.213, 0.715, 0.072], [0.018, 0.109, 0.873]])
+        roots = np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 16 / 116)
+        seen = roots @ np.transpose([[0, 116, 0], [500, -500, 0], [0, 200, -200]])
+        i, j = np.triu_indices(len(colours), 1)
+        return np.linalg.norm(seen[:, i] - seen[:, j], axis=2).min()
+
+    assert closest(COLOURS) > 10 > closest(["tab:red", "tab:green"])

@@ -12,6 +12,7 @@ from .reruns import Value
 
 VERDICTS = ("match", "erratum", "differs", "not_computable", "unexplained")
 COLUMNS = ("paper", "table", "row", "column", "printed", "ours", "low", "high", "verdict", "note")
+FAILED = "failed"  # how published/ writes an estimate that the paper could not get
 _UNKNOWN = Value(math.nan, math.nan, math.nan)
 
 Key = tuple[str, str, str]  # table, row and column, as in published/
@@ -37,16 +38,29 @@ def decimals(printed: str) -> int:
     return len(printed.partition(".")[2])
 
 
+def limits(printed: str, value: Value) -> tuple[float, float]:
+    """The value's range, widened by one unit of the last printed place."""
+    unit = 10.0 ** -decimals(printed) * value.rounded
+    # Twelve digits, so that a value exactly one unit away is not at the mercy of binary rounding.
+    return float(f"{value.low - unit:.12g}"), float(f"{value.high + unit:.12g}")
+
+
+def agrees(printed: str, value: Value) -> bool:
+    """Whether the printed value is ours. A printed failure agrees with a failure, and with nothing else."""
+    if printed == FAILED or value.failed:
+        return printed == FAILED and value.failed
+    low, high = limits(printed, value)
+    return low <= float(printed) <= high
+
+
 def audit(paper: str, values: Mapping[Key, Value], notes: Mapping[Key, Note]) -> pd.DataFrame:
-    """A row for each printed cell. The range is widened by one unit of the last printed place."""
+    """A row for each printed cell."""
     cells = published(paper)
     if stray := notes.keys() - cells.keys():
         raise KeyError(f"{paper} has notes on cells that it does not print: {sorted(stray)}")
     rows = []
     for key, printed in cells.items():
-        value, unit = values.get(key, _UNKNOWN), 10.0 ** -decimals(printed)
-        # Twelve digits, so that a value exactly one unit away is not at the mercy of binary rounding.
-        low, high = (float(f"{end:.12g}") for end in (value.low - unit, value.high + unit))
-        verdict = ("match", "") if low <= float(printed) <= high else notes.get(key, ("unexplained", ""))
-        rows.append((paper, *key, printed, float(f"{value.ours:.12g}"), low, high, *verdict))
+        value = values.get(key, _UNKNOWN)
+        verdict = ("match", "") if agrees(printed, value) else notes.get(key, ("unexplained", ""))
+        rows.append((paper, *key, printed, float(f"{value.ours:.12g}"), *limits(printed, value), *verdict))
     return pd.DataFrame(rows, columns=list(COLUMNS))

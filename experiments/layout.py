@@ -6,10 +6,17 @@ import pandas as pd
 
 from sim.report.tables import Table
 
-from .audit import decimals
+from .audit import FAILED, decimals
 from .paper import Layout
 
 _MARKS = {"erratum": "e", "differs": "d", "not_computable": "n", "unexplained": "u"}
+
+
+def as_printed(ours: float, printed: str) -> str:
+    """Our value to the printed number of places."""
+    if math.isnan(ours):
+        return "-"
+    return f"{ours:.1e}" if abs(ours) >= 1e7 else f"{ours:z.{decimals(printed)}f}"
 
 
 def side_by_side(cells: pd.DataFrame, layout: Layout) -> Table:
@@ -19,14 +26,13 @@ def side_by_side(cells: pd.DataFrame, layout: Layout) -> Table:
     for row, group in cells.groupby("row", sort=False):
         ours, printed = dict.fromkeys(columns, ""), dict.fromkeys(columns, "")
         for cell in group.itertuples():
-            ours[cell.column] = "-" if math.isnan(cell.ours) else f"{cell.ours:z.{decimals(cell.printed)}f}"
+            both_failed = cell.printed == FAILED and cell.verdict == "match"
+            ours[cell.column] = FAILED if both_failed else as_printed(cell.ours, cell.printed)
             printed[cell.column] = cell.printed + (
                 f" ({_MARKS[cell.verdict]})" if cell.verdict in _MARKS else ""
             )
         rows += [[layout.names.get(row, row), "crsim", *ours.values()], ["", "printed", *printed.values()]]
-    groups, headings = zip(
-        *([layout.names.get(part, part) for part in c.rpartition(".")[::2]] for c in columns), strict=True
-    )
+    groups, headings = zip(*(_headings(column, columns, layout) for column in columns), strict=True)
     used = [
         f"({mark}) {verdict.replace('_', ' ')}"
         for verdict, mark in _MARKS.items()
@@ -36,3 +42,13 @@ def side_by_side(cells: pd.DataFrame, layout: Layout) -> Table:
     return Table(
         [layout.row_heading, "source", *headings], rows, caption, ["", "", *groups] if any(groups) else ()
     )
+
+
+def _headings(column: str, columns: list[str], layout: Layout) -> tuple[str, str]:
+    """A column's spanning heading, and its own."""
+    group, _, own = column.rpartition(".")
+    if layout.last_spans:
+        group, own = own, group
+    elif any(other.startswith(f"{column}.") for other in columns):
+        group, own = column, "N"
+    return layout.names.get(group, group), layout.names.get(own, own)

@@ -65,11 +65,13 @@ def regenerate(bench: Bench) -> Findings:
     populations = [[str(number), label] for number, label in enumerate(labels, 1)]
     return Findings(
         title="Niwitpong et al. (2011): the geometric model",
-        remarks=(
+        summary="The simulations and examples hold, but for a misprinted SE, a pair of swapped columns and one "
+        "SE that is a little low.",
+        recipe=[
             f"The paper does not state its number of replicates; the scatter of its cells implies {_REPLICATES:,}, "
-            f"and the ranges assume that. Ours come from {run.summary['replicates'].min():,} a cell. Replicates on "
-            "which an estimator is undefined are left out."
-        ),
+            f"and the ranges assume that. Ours come from {run.summary['replicates'].min():,} a cell.",
+            "Replicates on which an estimator is undefined are left out.",
+        ],
         values=_simulated(run, labels, bench.seed) | _examples(),
         notes=_NOTES,
         layouts=_LAYOUTS,

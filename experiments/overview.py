@@ -6,7 +6,8 @@ import pandas as pd
 
 from sim.report.tables import Table, escape_markdown
 
-from .audit import VERDICTS, decimals
+from .audit import VERDICTS
+from .layout import as_printed
 from .paper import Findings
 from .reruns import SHARE
 
@@ -21,7 +22,8 @@ _SECTIONS = {
 _MEANINGS = f"""\
 | verdict | meaning |
 |:--|:--|
-| match | The printed value lies in our range: our value, or for a simulation the range that holds {SHARE:.1%} of \
+| match | Under the assumptions listed for its paper, the printed value lies in our range: \
+our value, or for a simulation the range that holds {SHARE:.1%} of \
 reruns at the paper's number of replicates, widened by one unit of the last printed place. |
 | erratum | No match, and the paper's own numbers or formulas show what was meant. |
 | differs | No match under the method as stated. The cause may well be a detail that the paper leaves out. |
@@ -33,13 +35,15 @@ reruns at the paper's number of replicates, widened by one unit of the last prin
 def front_page(audit: pd.DataFrame, pages: Mapping[str, str], seed: int) -> str:
     """The counts of each verdict, followed by each paper's section."""
     matches = (audit["verdict"] == "match").sum()
+    openings = {paper: page.partition("## ")[2].split("\n\n")[:2] for paper, page in pages.items()}
     return "\n".join(
         [
             f"{MARKER}\n# The papers' results, recomputed\n",
             f"{matches:,} of {len(audit):,} printed results match, with seed {seed}. [audit.csv](audit.csv) has every "
             "cell. Each paper's folder has its tables as Markdown, CSV and LaTeX, and its figures as PNG and PDF.\n",
             verdict_counts(audit, "paper").markdown(),
-            _MEANINGS,
+            *(f"- **[{title}](#{paper})**. {summary}" for paper, (title, summary) in openings.items()),
+            f"\n{_MEANINGS}",
             *pages.values(),
         ]
     )
@@ -50,10 +54,13 @@ def section(paper: str, findings: Findings, audit: pd.DataFrame) -> str:
     files = [f"[{name}]({paper}/{name}.md)" for name in [*findings.layouts, *findings.tables]]
     files += [f"[{name}]({paper}/{name}.png)" for name in findings.figures]
     lines = [
-        f"## {findings.title}\n",
-        f"{findings.remarks}\n",
+        f'<a id="{paper}"></a>\n\n## {findings.title}\n',
+        f"{findings.summary}\n",
         verdict_counts(audit, "table").markdown(),
         f"Files: {', '.join(files)}.\n",
+        "### What the matches assume\n",
+        *(f"- {item}" for item in findings.recipe),
+        "",
     ]
     for verdict, heading in _SECTIONS.items():
         if len(cells := audit[audit["verdict"] == verdict]):
@@ -77,11 +84,14 @@ def verdict_counts(audit: pd.DataFrame, by: str) -> Table:
 def _where(cells: pd.DataFrame) -> str:
     """The cells that share a note: one by one if they are few."""
     if len(cells) > _MOST_LISTED:
-        return f"{', '.join(cells['table'].unique())}: {len(cells)} cells of {', '.join(cells['column'].unique())}."
+        return " ".join(
+            f"{table}: {len(group)} of the cells in {', '.join(group['column'].unique())}."
+            for table, group in cells.groupby("table", sort=False)
+        )
     return (
         "; ".join(
             f"{cell.table}, {cell.row}, {cell.column}: printed {cell.printed}"
-            + ("" if pd.isna(cell.ours) else f", ours {cell.ours:z.{decimals(cell.printed)}f}")
+            + ("" if pd.isna(cell.ours) else f", ours {as_printed(cell.ours, cell.printed)}")
             for cell in cells.itertuples()
         )
         + "."

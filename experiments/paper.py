@@ -1,6 +1,6 @@
 """What each paper's module is given, and what it hands back from ``regenerate(bench)``."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -36,12 +36,14 @@ class Bench:
 class Layout:
     """How a printed table is set. Rows and columns come in the order of published/.
 
-    A column `a.b` is heading `b` under the spanning heading `a`. `names` gives the text for these and for rows.
+    A column `a.b` is heading `b` under the spanning heading `a`, or the reverse with `last_spans`. A column `a`
+    beside it is the estimate itself. `names` gives the text for headings and rows.
     """
 
     caption: str
     row_heading: str
     names: Mapping[str, str] = field(default_factory=dict)
+    last_spans: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,8 @@ class Findings:
     """A paper, regenerated. `tables` are those that it does not print; they and `figures` go by file name."""
 
     title: str
-    remarks: str  # a short Markdown paragraph: the recipe, and whatever the paper leaves unsaid
+    summary: str  # one or two sentences: what holds and what does not
+    recipe: Sequence[str]  # Markdown items: whatever we had to assume, since every match rests on it
     values: Mapping[Key, Value]
     notes: Mapping[Key, Note]
     layouts: Mapping[str, Layout]

@@ -24,6 +24,8 @@ class Value(NamedTuple):
     ours: float
     low: float
     high: float
+    rounded: bool = True  # false for a count, which the paper cannot have rounded
+    failed: bool = False  # the estimator gives no admissible answer
 
     def map(self, function: Callable[[float], float]) -> Value:
         """The same for a monotone function of the quantity."""
@@ -34,6 +36,12 @@ class Value(NamedTuple):
 def exact(value: float) -> Value:
     """A quantity that does not depend on chance."""
     return Value(float(value), float(value), float(value))
+
+
+def of_reruns(ours: float, reruns: Floats) -> Value:
+    """Our value, with the range that holds `SHARE` of these results of reruns."""
+    ordered, outside = np.sort(reruns), max(round((1 - SHARE) / 2 * len(reruns)), 1)
+    return Value(float(ours), float(ordered[outside - 1]), float(ordered[-outside]))
 
 
 class Reruns:
@@ -105,5 +113,4 @@ def _median_and_mad(rows: Floats) -> Floats:
 
 
 def _value(statistics: Floats) -> Value:
-    reruns, outside = np.sort(statistics[1:]), round((1 - SHARE) / 2 * _RESAMPLES)
-    return Value(float(statistics[0]), float(reruns[outside - 1]), float(reruns[-outside]))
+    return of_reruns(statistics[0], statistics[1:])

@@ -1,0 +1,128 @@
+"""Rocchetti, Bunge and Böhning (2011): weighted regression on the ratios of neighbouring frequencies."""
+
+import numpy as np
+
+from sim.study.catalogue import scenario
+from sim.study.run import Run
+
+from . import rocchetti2011_data as data
+from .audit import Key, Note, published
+from .examples import DATA_NAMES
+from .paper import Bench, Findings, Layout, ok_estimates
+from .reruns import Reruns, Value
+
+_REPLICATES = 1000
+_TABLE9_REPLICATES = 10_000
+_WEIGHTS = {
+    "full": "wlrm:weights=full,zeros=half",
+    "diagonal": "wlrm:zeros=half",
+    "none": "wlrm:weights=none,zeros=half",
+}
+_ESTIMATORS = {
+    "wlrm": "wlrm:zeros=half",
+    "hyperbolic": "hyperbolic:zeros=half",
+    "chao_bunge": "chao_bunge:cutoff=none",
+    "chao": "chao",
+}
+_NAMES = DATA_NAMES | {
+    **{"bias": "Bias", "se": "SE", "rmse": "RMSE", "p": "p", "full": "Full", "diagonal": "Diagonal"},
+    **{
+        "none": "Unweighted",
+        "wlrm": "WLRM",
+        "hyperbolic": "HM",
+        "ml": "ML",
+        "chao_bunge": "C–B",
+        "chao": "Chao",
+    },
+}
+_LAYOUTS = {
+    "table6": Layout(
+        "Table 6. The effect of the weights, for negative binomial counts with k = 7, p = 0.8.", "N", _NAMES
+    ),
+    "table7": Layout(
+        "Table 7. The data analyses. ML is the negative binomial fit, and C–B is Chao–Bunge.", "Study", _NAMES
+    ),
+    "table8": Layout(
+        "Table 8. RMSE and bias for negative binomial counts with mean 1, or 0.5 where k = 0.5. HM is the "
+        "hyperbolic model, and C–B is Chao–Bunge.",
+        "Population",
+        _NAMES,
+    ),
+    "table9": Layout(
+        "Table 9. The estimated and the true SE of WLRM, for negative binomial counts with mean 1.",
+        "Population",
+        {"model_se": "Estimated SE", "se": "True SE"},
+    ),
+    "table10": Layout("Table 10. WLRM and Chao–Bunge (C–B) at each truncation point m.", "m", _NAMES),
+}
+_NOTES: dict[Key, Note] = {
+    ("table8", "N=1000 k=0.5", "bias.chao_bunge"): Note(
+        "differs",
+        "With only the positive estimates, as stated, the bias is large and positive. The printed value is "
+        "within the range of reruns if the negative ones are kept too.",
+    )
+}
+
+
+def regenerate(bench: Bench) -> Findings:
+    run = bench.run("rocchetti2011")
+    return Findings(
+        title="Rocchetti, Bunge and Böhning (2011): weighted ratio regression",
+        summary="The simulations and most of the data analyses hold. Half of Table 10 appears to come from "
+        "frequencies that differ a little from the printed ones; its conclusion does not change.",
+        recipe=[
+            "The simulations add 0.5 to every frequency in the regression (`zeros=half`). The paper does not say "
+            "so. Table 7 stops at the first empty class, and Table 10 skips empty classes.",
+            "Table 7's regression needs a cutoff of 8 for the butterflies and 9 for the high-fibre polyps, where "
+            "the stated rule gives 24 and 11, and estimates of 692 and 501. Its ML cutoffs are not stated; we use 11 "
+            "for the polyps and 24 for the butterflies, and none elsewhere.",
+            "In Table 8 Chao–Bunge has no cutoff and keeps every positive value, even one below n.",
+            "At N = 100, and at k = 0.5, a few replicates decide the moments of Chao–Bunge; at N = 100 the same is "
+            "true of the hyperbolic model. Their ranges are wide, so a match there says little.",
+        ],
+        values=_table6(run, bench.seed) | _table8(run, bench.seed) | _table9(run, bench.seed) | data.values(),
+        notes=_NOTES | data.notes(),
+        layouts=_LAYOUTS,
+        figures=data.figures(),
+        tables={"table10_inferred": data.inferred_table()},
+    )
+
+
+def _table6(run: Run, seed: int) -> dict[Key, Value]:
+    label = scenario("negative_binomial", k=7, mean=1.75).label
+    values: dict[Key, Value] = {}
+    for size in (100, 1000):
+        for column, estimator in _WEIGHTS.items():
+            errors = Reruns(ok_estimates(run, label, size, estimator) - size, _REPLICATES, seed)
+            values["table6", str(size), f"bias.{column}"] = errors.mean()
+            values["table6", str(size), f"se.{column}"] = errors.sd()
+    return values
+
+
+def _table8(run: Run, seed: int) -> dict[Key, Value]:
+    values: dict[Key, Value] = {}
+    for row, (label, size) in _populations("table8").items():
+        for column, estimator in _ESTIMATORS.items():
+            estimates = run.select(label, size, estimator)["estimate"].to_numpy()
+            errors = Reruns(np.where(estimates > 0, estimates - size, np.nan), _REPLICATES, seed)
+            values["table8", row, f"bias.{column}"] = errors.mean()
+            values["table8", row, f"rmse.{column}"] = errors.rmse(0)
+    return values
+
+
+def _table9(run: Run, seed: int) -> dict[Key, Value]:
+    values: dict[Key, Value] = {}
+    for row, (label, size) in _populations("table9").items():
+        rows = run.select(label, size, _ESTIMATORS["wlrm"])
+        values["table9", row, "model_se"] = Reruns(rows["se"], _TABLE9_REPLICATES, seed).rmse(0)
+        values["table9", row, "se"] = Reruns(rows["estimate"], _TABLE9_REPLICATES, seed).sd()
+    return values
+
+
+def _populations(table: str) -> dict[str, tuple[str, int]]:
+    """The scenario and size of each row, such as "N=100 k=2"."""
+    populations = {}
+    for row in dict.fromkeys(key[1] for key in published("rocchetti2011") if key[0] == table):
+        size, k = (float(part.partition("=")[2]) for part in row.split())
+        populations[row] = scenario("negative_binomial", k=k, mean=min(k, 1)).label, int(size)
+    return populations

@@ -1,0 +1,191 @@
+"""The data analyses of Rocchetti, Bunge and Böhning (2011): Tables 7 and 10, and the figures."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sim.analysis.goodness_of_fit import RegressionFit, pearson_test, regression_fit
+from sim.data.datasets import dataset
+from sim.estimators.models import fit_model
+from sim.estimators.registry import resolve
+from sim.frequencies import Frequencies
+from sim.report.ratio_plot import ratio_plot
+from sim.report.style import COLOURS, series, styled
+from sim.report.tables import Table
+
+from .audit import Key, Note, agrees, published
+from .examples import DATA_NAMES, estimate, fit
+from .reruns import Value, exact
+
+_PRINTED = published("rocchetti2011")
+_REGRESSION_CUTOFFS = {"butterflies": 8, "polyps_high": 9}
+# The paper chose these by goodness of fit, and does not give them.
+_ML_CUTOFFS = {"polyps_low": 11, "polyps_high": 11, "butterflies": 24}
+# The counts above 9, one a unit, that give Table 10. They were found from that table, so they earn no match.
+_INFERRED_TAILS = {
+    "polyps_high": [11, 12, 31, 77],
+    "microbial": [10, 11, 11, 12, 12, 13, 14, 17, 17, 18, 20, 29, 42, 53],
+}
+_OTHER_DATA = {
+    "polyps_high": Note(
+        "erratum",
+        "These columns appear to come from other frequencies than Table 2's: at m = 10, Chao–Bunge is 570 here and "
+        "584 in Table 7. All 56 cells follow if the counts above 9 are 11, 12, 31 and 77 (see table10_inferred).",
+    ),
+    "microbial": Note(
+        "erratum",
+        "Table 5's frequencies sum to 83, but its total is 84. All 54 cells of these columns follow from 84 species "
+        "whose counts from 10 to 20 are 10, 11, 11, 12, 12, 13, 14, 17, 17, 18 and 20 (see table10_inferred). We "
+        "found these counts by a search against the cells, and have not seen the original data.",
+    ),
+}
+_POLYPS = ("polyps_low", "polyps_high")
+_MICROBIAL = Note(
+    "erratum",
+    "The stated rule stops at m = 4, where Table 10 itself prints 364. The printed values are near those from all "
+    "ratios, with empty classes skipped: 180, with SE 34.3 and p = 0.000.",
+)
+_ML_SE = Note(
+    "differs",
+    "The estimates match, and the paper does not give its formula for their SE. Ours uses the observed information; "
+    "the expected information gives 354.0 and 79.2.",
+)
+_ML_TEST = Note(
+    "differs",
+    "The paper does not say how its test pools classes. Ours pools until each expects 5; pooling to 1, or not at "
+    "all, does not give the printed values either.",
+)
+_ML_BUTTERFLIES = Note(
+    "differs",
+    "The cutoff is not stated, and none from 4 to 24 gives the printed values: 5 gives 708, and 6 gives 724.",
+)
+_SLIP = Note(
+    "erratum", "The formula gives 1832 on Table 2's frequencies, and the rest of this column matches it."
+)
+_NOTES: dict[Key, Note] = {
+    **{("table7", "microbial", column): _MICROBIAL for column in ("wlrm", "wlrm.se", "wlrm.p")},
+    **{("table7", data, "ml.se"): _ML_SE for data in _POLYPS},
+    **{("table7", data, "ml.p"): _ML_TEST for data in _POLYPS},
+    **{("table7", "butterflies", column): _ML_BUTTERFLIES for column in ("ml", "ml.se")},
+    ("table7", "butterflies", "wlrm.p"): Note(
+        "differs", "The two agree to two places; the estimate and its SE match."
+    ),
+    **{("table10", m, "polyps_low.chao_bunge"): _SLIP for m in ("22", "23", "24")},
+}
+
+
+def values() -> dict[Key, Value]:
+    studies = dict.fromkeys(row for table, row, _ in _PRINTED if table == "table7")
+    table7 = {
+        ("table7", data, column): value for data in studies for column, value in _analysis(data).items()
+    }
+    return table7 | {key: _truncated(key, dataset(_data(key))) for key in _PRINTED if key[0] == "table10"}
+
+
+def notes() -> dict[Key, Note]:
+    """A cell is put down to other frequencies only if those frequencies give it."""
+    explained = [key for key, value in _inferred().items() if agrees(_PRINTED[key], value)]
+    return _NOTES | {key: _OTHER_DATA[_data(key)] for key in explained}
+
+
+def inferred_table() -> Table:
+    ours = _inferred()
+    columns = list(dict.fromkeys(key[2] for key in ours))
+    rows = [
+        [
+            m,
+            *(
+                f"{ours[key].ours:.0f} ({_PRINTED[key]})" if (key := ("table10", m, c)) in ours else ""
+                for c in columns
+            ),
+        ]
+        for m in dict.fromkeys(key[1] for key in ours)
+    ]
+    groups = [DATA_NAMES[column.partition(".")[0]] for column in columns]
+    caption = "Table 10 from the frequencies that we infer it used, with the printed values in brackets."
+    return Table(["m", *["WLRM", "C–B"] * len(_INFERRED_TAILS)], rows, caption, ["", *groups])
+
+
+def figures() -> dict[str, Figure]:
+    return {"figure1": _ratios("methamphetamine"), "figure2": _ratios("butterflies"), "figure3": _residuals()}
+
+
+def _analysis(data: str) -> dict[str, Value]:
+    """A row of Table 7."""
+    row = {"chao": estimate(data, "chao"), "wlrm.p": exact(_line(data).test.p_value)}
+    for column, estimator, cutoff in [
+        ("wlrm", "wlrm", _REGRESSION_CUTOFFS.get(data)),
+        ("ml", "mle_negative_binomial", _ML_CUTOFFS.get(data)),
+        ("chao_bunge", "chao_bunge", 10),
+    ]:
+        row[column] = estimate(data, estimator, cutoff=cutoff)
+        row[f"{column}.se"] = exact(fit(data, estimator, cutoff=cutoff).se[0])
+    if cutoff := _ML_CUTOFFS.get(data):
+        kept = Frequencies.from_matrix(np.arange(cutoff + 1), dataset(data).dense(cutoff))
+        model = fit_model(kept, "mle_negative_binomial")
+        row["ml.p"] = exact(pearson_test(kept, model.probabilities, model.parameter_count).p_value)
+    return row
+
+
+def _line(data: str) -> RegressionFit:
+    line = regression_fit(dataset(data), cutoff=_REGRESSION_CUTOFFS.get(data))
+    assert line is not None
+    return line
+
+
+def _data(key: Key) -> str:
+    return key[2].partition(".")[0]
+
+
+def _truncated(key: Key, f: Frequencies) -> Value:
+    """A cell of Table 10, which prints Chao–Bunge even where it is negative."""
+    estimator = resolve("wlrm:zeros=skip" if key[2].endswith("wlrm") else "chao_bunge")
+    return exact(estimator.with_options(cutoff=int(key[1]))(f).estimate[0])
+
+
+def _inferred() -> dict[Key, Value]:
+    tables = {
+        data: Frequencies.from_entries(
+            1, 0, [*range(1, 10), *tail], [*dataset(data).dense(9)[0, 1:], *[1] * len(tail)]
+        )
+        for data, tail in _INFERRED_TAILS.items()
+    }
+    return {
+        key: _truncated(key, tables[_data(key)])
+        for key in _PRINTED
+        if key[0] == "table10" and _data(key) in tables
+    }
+
+
+@styled()
+def _ratios(data: str) -> Figure:
+    figure, line = ratio_plot(dataset(data)), _line(data)
+    axes, last = figure.axes[0], len(line.test.classes)
+    x = np.array([0, last - 1])
+    axes.plot(
+        x,
+        np.exp(line.intercept + line.slope * x),
+        color=COLOURS[1],
+        zorder=3,
+        label=f"Regression on the counts up to {last}",
+    )
+    axes.set(title=DATA_NAMES[data], xlim=(-0.5, None))
+    axes.legend(fontsize="small", loc="upper left")
+    return figure
+
+
+@styled()
+def _residuals() -> Figure:
+    figure = Figure(figsize=(4.8, 3.3))
+    axes = figure.subplots()
+    axes.axhline(0, color="0.6", linewidth=0.8)
+    for i, data in enumerate(_POLYPS):
+        test = _line(data).test
+        residuals = (test.observed - test.expected) / np.sqrt(test.expected)
+        axes.plot(np.arange(1, len(residuals) + 1), residuals, label=DATA_NAMES[data], **series(i))
+    axes.set(
+        xlabel="Count $x$",
+        ylabel=r"Residual $(f_x - \hat f_x)\,/\,\sqrt{\hat f_x}$",
+        title="Residuals of the regression",
+    )
+    axes.legend()
+    return figure

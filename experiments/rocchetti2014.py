@@ -1,0 +1,178 @@
+"""Rocchetti, Alfó and Böhning (2014): ratio regression for mixed binomial counts."""
+
+from functools import partial
+from operator import mul
+
+import numpy as np
+
+from sim.estimators.models import sharpest_bound
+from sim.estimators.registry import resolve
+from sim.report.tables import Table
+from sim.scenarios.laws import Mixed
+from sim.scenarios.mixing import expectation
+from sim.scenarios.scenario import Scenario
+from sim.study.catalogue import scenario
+from sim.study.run import Run
+
+from . import rocchetti2014_examples as examples
+from .audit import Key
+from .paper import Bench, Findings, Layout, ok_estimates
+from .reruns import Reruns, Value, exact
+from .rocchetti2014_figures import figures
+from .rocchetti2014_notes import NOTES
+
+_SIZE, _OCCASIONS, _REPLICATES = 100, 6, 1000
+_CHOICES = [f"{group}{number}" for group in "ABC" for number in range(1, 7)]
+_NORMAL_MAD = 1.4826
+_BOOTSTRAP = resolve("ratio_binomial:interval=bootstrap,resamples=1000").label
+_ESTIMATORS = {
+    "regression": "ratio_binomial:interval=wald",
+    "beta_binomial": "mle_beta_binomial",
+    "two_point": "mixture_binomial",
+    "psi": "mao",
+    "phi": "chao_binomial:corrected=true",
+}
+_NAMES = {
+    **{"regression": "Regression", "beta_binomial": "BB", "two_point": "2PM", "psi": "ψ", "phi": "φ"},
+    **{"median": "Median", "mad": "MAD", "coverage": "Coverage", "wald": "Wald", "bootstrap": "Bootstrap"},
+    **{"model_se": "Asy. SE", "se": "Monte Carlo SE"},
+}
+_LAYOUTS = {
+    "table1": Layout(
+        "Table 1. Pledger's mixing distributions of the capture probability, and the share unseen in 6 occasions.",
+        "Choice",
+        {"mean": "Mean", "variance": "Variance", "skewness": "Skewness", "p0": "P0"},
+    ),
+    "table2": Layout(
+        "Table 2. Median and MAD at N = 100, m = 6, for the regression, the beta-binomial (BB), the two-point "
+        "mixture (2PM), and the bounds of Mao (under ψ) and Chao (under φ). All MADs but the regression's are "
+        "multiplied by 1.4826.",
+        "Choice",
+        _NAMES,
+        last_spans=True,
+    ),
+    "table6": Layout(
+        "Table 6. Coverage of the regression's 95% intervals, and standard errors.", "Choice", _NAMES
+    ),
+    "table7": Layout(
+        "Table 7. The odds θ of being unseen, Mao's sharpest bound φ, the regression's expected and mean odds, and "
+        "the intrinsic, approximation and estimation biases.",
+        "Choice",
+        {
+            **{"odds": "θ", "sharpest_bound": "φ", "intrinsic_bias": "i-bias", "expected_odds": "E(θ)"},
+            **{"mean_odds": "Mean θ", "approximation_bias": "a-bias", "estimation_bias": "e-bias"},
+        },
+    ),
+    "examples": examples.LAYOUT,
+}
+
+
+def regenerate(bench: Bench) -> Findings:
+    run = bench.run("rocchetti2014")
+    values: dict[Key, Value] = {}
+    for choice in _CHOICES:
+        population = scenario(f"pledger/{choice.lower()}")
+        for table, row in {
+            "table1": _table1(population),
+            "table2": _table2(run, population.label, bench.seed),
+            "table6": _table6(run, population.label, bench.seed),
+            "table7": _table7(run, population, bench.seed),
+        }.items():
+            values |= {(table, choice, column): value for column, value in row.items()}
+    return Findings(
+        title="Rocchetti, Alfó and Böhning (2014): ratio regression for binomial counts",
+        summary="The scenarios, the medians and MADs of the two fitted models, and Chao's bound largely hold. We "
+        "could not reproduce Mao's bound, nor the proposed regression estimator, whose intervals in our version "
+        "cover far less often than printed where it is biased low.",
+        recipe=[
+            "The paper gives neither the regression's continuity correction nor its weights in full. We add 1 to each "
+            "frequency and use diagonal weights, the nearest to Table 2 of several hundred variants.",
+            "Table 2's last two headings appear to be swapped: the column φ matches Chao's bound, in its "
+            "bias-corrected binomial form, so we compare ψ with Mao's.",
+            "Table 2's MADs for the two fits and Chao's bound match only when multiplied by 1.4826, "
+            "while the regression's "
+            "are of the size of unscaled ones. This overstates its advantage; mad_unscaled has all five on one scale.",
+            "Medians count an unbounded fit as infinite, and standard errors leave it out. A few replicates decide "
+            "the SEs of the beta-binomial and the mixture in Table 6, so a match there says little.",
+            "The simulations use the conditional likelihood. The examples use the full one, and the Poisson form of "
+            "Chao's bound.",
+            "In Table 7 we take the expected odds to be the regression's large-N limit.",
+        ],
+        values=values | examples.values(bench.seed),
+        notes=NOTES | examples.notes(),
+        layouts=_LAYOUTS,
+        figures=figures(bench.seed),
+        tables={"mad_unscaled": _unscaled(values)},
+    )
+
+
+def _table1(population: Scenario) -> dict[str, Value]:
+    law = population.law
+    assert isinstance(law, Mixed)
+    moments = [expectation(component, lambda p: np.array([p, p**2, p**3])) for component in law.components]
+    mean, second, third = np.average(moments, axis=0, weights=law.weights)
+    variance = second - mean**2
+    return {
+        "mean": exact(mean),
+        "variance": exact(variance),
+        "skewness": exact(round((third - 3 * mean * variance - mean**3) / variance**1.5, 9)),
+        "p0": exact(population.probabilities([0])[0]),
+    }
+
+
+def _table2(run: Run, label: str, seed: int) -> dict[str, Value]:
+    medians, mads = {}, {}
+    for column, estimator in _ESTIMATORS.items():
+        rows = run.select(label, _SIZE, estimator)
+        reruns = Reruns(rows["estimate"].where(rows["status"].isin(["ok", "unbounded"])), _REPLICATES, seed)
+        medians[f"median.{column}"] = reruns.median()
+        mads[f"mad.{column}"] = reruns.mad().map(partial(mul, _mad_scale(column)))
+    return medians | mads
+
+
+def _mad_scale(column: str) -> float:
+    return 1 if column == "regression" else _NORMAL_MAD
+
+
+def _table6(run: Run, label: str, seed: int) -> dict[str, Value]:
+    row = {}
+    for column, estimator in [("wald", _ESTIMATORS["regression"]), ("bootstrap", _BOOTSTRAP)]:
+        rows = run.select(label, _SIZE, estimator)
+        covered = np.where(rows["lower"].isna(), np.nan, (rows["lower"] <= _SIZE) & (rows["upper"] >= _SIZE))
+        row[f"coverage.{column}"] = Reruns(covered, _REPLICATES, seed).mean()
+    errors = run.select(label, _SIZE, _ESTIMATORS["regression"])["se"]
+    row["model_se.regression"] = Reruns(errors, _REPLICATES, seed).mean()
+    for column in ("regression", "beta_binomial", "two_point"):
+        row[f"se.{column}"] = Reruns(
+            ok_estimates(run, label, _SIZE, _ESTIMATORS[column]), _REPLICATES, seed
+        ).sd()
+    return row
+
+
+def _table7(run: Run, population: Scenario, seed: int) -> dict[str, Value]:
+    p = population.probabilities(np.arange(_OCCASIONS + 1))
+    odds, bound = p[0] / (1 - p[0]), sharpest_bound(p[1:])
+    summary = run.summary.set_index(["scenario", "estimator"])
+    limit = summary.loc[(population.label, _ESTIMATORS["regression"]), "limit"]
+    expected = limit / (_SIZE * (1 - p[0])) - 1
+    estimates = ok_estimates(run, population.label, _SIZE, _ESTIMATORS["regression"])
+    seen = population.sample(_SIZE, len(estimates), seed).n
+    mean = Reruns(estimates / seen - 1, _REPLICATES, seed).mean()
+    return {
+        "odds": exact(odds),
+        "sharpest_bound": exact(bound),
+        "intrinsic_bias": exact(round(bound - odds, 9)),
+        "expected_odds": exact(expected),
+        "mean_odds": mean,
+        "approximation_bias": exact(expected - bound),
+        "estimation_bias": mean.map(lambda value: value - expected),
+    }
+
+
+def _unscaled(values: dict[Key, Value]) -> Table:
+    rows = [
+        [choice, *(f"{values['table2', choice, f'mad.{c}'].ours / _mad_scale(c):.1f}" for c in _ESTIMATORS)]
+        for choice in _CHOICES
+    ]
+    header = ["Choice", "Regression", "Beta-binomial", "Two-point", "Mao", "Chao"]
+    return Table(header, rows, "Our MADs for Table 2, all unscaled, so that the columns can be compared.")

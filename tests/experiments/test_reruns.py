@@ -1,0 +1,50 @@
+"""The range of reruns against sampling theory."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from sim.experiments.reruns import SHARE, Reruns
+
+R = 500
+Z = stats.norm.ppf((1 + SHARE) / 2)
+QUARTILE = stats.norm.ppf(0.75)
+NORMAL = np.random.default_rng(1).normal(size=200_000)
+
+
+# The statistic's value and √R times its SE, for standard normal values. The ends are the fifth most extreme of
+# 10,000 reruns, with an SE of 0.13 of the statistic's SE, so half an SE is about four of those.
+@pytest.mark.parametrize(
+    ("statistic", "centre", "spread"),
+    [
+        (Reruns.mean, 0, 1),
+        (Reruns.sd, 1, 0.5**0.5),
+        (lambda reruns: reruns.rmse(0), 1, 0.5**0.5),
+        (Reruns.median, 0, (np.pi / 2) ** 0.5),
+        (Reruns.mad, QUARTILE, 1 / (4 * stats.norm.pdf(QUARTILE))),
+    ],
+)
+def test_ranges_agree_with_normal_theory(statistic, centre, spread):
+    se = spread / R**0.5
+    expected = pytest.approx([centre - Z * se, centre + Z * se], abs=se / 2)
+    assert list(statistic(Reruns(NORMAL, R, 1))[1:3]) == expected
+    # Negative control: the range for twice the replicates is told apart.
+    assert list(statistic(Reruns(NORMAL, 2 * R, 1))[1:3]) != expected
+
+
+def test_a_skewed_range_follows_the_exact_law():
+    """The mean of 5 exponential values is gamma. The tolerances are four SEs of the resampled quantiles."""
+    value = Reruns(np.random.default_rng(1).exponential(size=200_000), 5, 1).mean()
+    low, high = stats.gamma(5, scale=1 / 5).interval(SHARE)
+    assert value.low == pytest.approx(low, abs=0.05)
+    assert value.high == pytest.approx(high, abs=0.5)
+
+
+def test_failures_are_left_out_and_infinite_values_count_only_in_medians():
+    reruns = Reruns(np.tile([1, 2, 6, np.inf, np.inf, np.nan], 200), 100, 1)
+    assert reruns.mean().ours == pytest.approx(3)
+    assert reruns.median().ours == 6
+
+
+def test_too_few_replicates_are_refused():
+    with pytest.raises(ValueError, match="ten times"):
+        Reruns(NORMAL[:4999], R, 1)

@@ -93,17 +93,23 @@ def richness() -> None:
         chao = alpha_diversity("chao1", counts, validate=False, bias_corrected=False)
         return [chao.to_numpy(), alpha_diversity("ace", counts, validate=False).to_numpy()]
 
-    def tabulate() -> Frequencies:
-        return Frequencies.from_entries(TABLES, np.arange(TABLES)[:, None], counts, 1)
-
-    def ours(f: Frequencies) -> list[Floats]:
+    def from_tables() -> list[Floats]:
+        f = replace(tables)  # a fresh batch has no totals cached
         return [estimator(f).estimate for estimator in estimators]
 
-    tables = tabulate()
-    np.testing.assert_allclose(ours(tables), theirs(), rtol=1e-9)
-    base, whole, alone = side_by_side(theirs, lambda: ours(tabulate()), lambda: ours(replace(tables)))
-    report("chao and ace from tables, against scikit-bio", base / alone, 50, "ours with SEs and intervals")
-    report("chao and ace from the count matrix, against scikit-bio", base / whole, 50, f"{SPECIES} species")
+    def from_matrix() -> object:
+        return sim.estimate(counts, estimators, layout="sample-by-species")
+
+    tables = sim.read(counts, layout="sample-by-species").frequencies
+    np.testing.assert_allclose(from_tables(), theirs(), rtol=1e-9)
+    base, whole, alone = side_by_side(theirs, from_matrix, from_tables)
+    report("chao and ace on tables, against scikit-bio", base / alone, 50, "ours with SEs and intervals")
+    report(
+        "the same from the count matrix to a DataFrame",
+        base / whole,
+        50,
+        f"{whole * 1e3:.1f} against {base * 1e3:.0f} ms",
+    )
 
 
 def main() -> None:

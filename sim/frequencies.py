@@ -19,7 +19,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 LARGEST_EXACT = 2**53
 MAX_OCCASIONS = 1000
-_HEAD_LIMIT = 32
+HEAD_LIMIT = 32
 
 
 class OpenClassError(InputError):
@@ -100,7 +100,7 @@ class Frequencies:
         index, x, fx = np.broadcast_arrays(table, np.asarray(count, float), np.asarray(frequency, float))
         kept = (x > 0) & (fx > 0)
         index, x, fx = index[kept].astype(np.int64), x[kept], fx[kept]
-        width = int(min(x.max(initial=0), _HEAD_LIMIT)) + 1
+        width = int(min(x.max(initial=0), HEAD_LIMIT)) + 1
         near = x < width
         head = np.bincount(index[near] * width + x[near].astype(np.int64), fx[near], tables * width)
         order = np.flatnonzero(~near)[np.lexsort((x[~near], index[~near]))]
@@ -113,10 +113,10 @@ class Frequencies:
     def from_matrix(cls, counts: ArrayLike, matrix: ArrayLike, occasions: int | None = None) -> Frequencies:
         """From an unchecked matrix with a row for each table and a column for each of the rising `counts`."""
         x, fx = np.asarray(counts, float), np.asarray(matrix, float)
-        near = (x > 0) & (x <= _HEAD_LIMIT)
+        near = (x > 0) & (x <= HEAD_LIMIT)
         head = np.zeros((len(fx), int(x[near].max(initial=0)) + 1))
         head[:, x[near].astype(np.int64)] = fx[:, near]
-        far = np.searchsorted(x, _HEAD_LIMIT, side="right")
+        far = np.searchsorted(x, HEAD_LIMIT, side="right")
         table, column = np.nonzero(fx[:, far:])
         return cls(head, Classes.of(len(fx), table, x[far + column], fx[table, far + column]), occasions)
 

@@ -153,7 +153,8 @@ def _rows(
     if estimator.setting("interval") in ("lognormal", "wald") and not advised:
         caveats["has no SE here; --bootstrap gives one"] = ok & np.isnan(rows.se)
     rows = replace(rows, notes={text: at for text, at in {**rows.notes, **caveats}.items() if at.any()})
-    notes = [rows.note(i) for i in range(len(f))]
+    codes, texts = rows.coded_notes()
+    notes = np.array(texts, object)[codes]
     for i in np.flatnonzero(~ok).tolist():
         notes[i] = _with_advice(notes[i] or _REASONS[Status(rows.status[i])], estimator, f, instead[i])
     numbers = {name: getattr(rows, name) for name in _NUMBERS}

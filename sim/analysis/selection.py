@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from sim.analysis.diagnostics import read_ratios
 from sim.errors import InputError
 from sim.estimators.registry import Estimator, registered, resolve
@@ -55,7 +57,5 @@ def fallbacks(f: Frequencies) -> list[str]:
     if (f.open_from or 3) <= 2:
         return [""] * len(f)
     chao = "chao_binomial" if f.occasions else "chao"
-    return [
-        "" if f1 == n else chao if f2 or not f1 else f"{chao}:corrected=true"
-        for n, f1, f2 in zip(f.n.tolist(), f[1].tolist(), f[2].tolist(), strict=True)
-    ]
+    choices = np.array(["", chao, f"{chao}:corrected=true"], object)
+    return choices[np.select([f[1] == f.n, (f[2] > 0) | (f[1] == 0)], [0, 1], 2)].tolist()

@@ -10,6 +10,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from sim.data.abundances import tally_plain_matrix
 from sim.data.datasets import datasets
 from sim.data.request import DECIMAL_MARKS, Request
 from sim.errors import InputError
@@ -85,6 +86,11 @@ def read(
         source = Data(bundled.frequencies, f"the data set {source}, from {bundled.source}", notes=notes)
     if isinstance(source, Data):
         return _already_read(source, request)
+    if (tallied := tally_plain_matrix(source, request)) is not None:
+        prefix = "row " if layout == "sample-by-species" else ""
+        return Data(
+            tallied, f"a {layout} matrix", tuple([f"{prefix}{i}" for i in range(1, len(tallied) + 1)])
+        )
     try:
         return _from_sheet(_load(source, request), request)
     except InputError as error:

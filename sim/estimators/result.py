@@ -52,6 +52,16 @@ class Estimates:
         """Everything there is to say about one table's row."""
         return "; ".join(text for text, tables in self.notes.items() if tables[table])
 
+    def coded_notes(self) -> tuple[NDArray[np.int32], list[str]]:
+        """Every table's `note`, as an index into a list of texts."""
+        codes, texts = np.zeros(len(self.status), np.int32), [""]
+        for note, tables in self.notes.items():
+            if tables.any():
+                before, index = np.unique(codes[tables], return_inverse=True)
+                codes[tables] = len(texts) + index
+                texts += [f"{texts[code]}; {note}" if code else note for code in before]
+        return codes, texts
+
 
 def classify(result: Result, n: Floats) -> tuple[Floats, Floats, NDArray[np.int8]]:
     """The estimate, SE and status of each table."""

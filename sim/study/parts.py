@@ -137,14 +137,9 @@ def _text(codes: Any, texts: list[str]) -> pa.Array:
 
 def _notes(batches: Sequence[Estimates]) -> tuple[Any, list[str]]:
     """Each row's notes as an index into a list of distinct texts."""
-    texts, columns = {"": 0}, []
-    for batch in batches:
-        codes = np.zeros(len(batch.status), np.int32)
-        for note, rows in batch.notes.items():
-            if rows.any():
-                before, known = codes.copy(), list(texts)
-                for code in np.unique(before[rows]).tolist():
-                    text = f"{known[code]}; {note}" if code else note
-                    codes[rows & (before == code)] = texts.setdefault(text, len(texts))
-        columns.append(codes)
-    return np.concatenate(columns), list(texts)
+    known: dict[str, int] = {}
+    columns = [
+        np.array([known.setdefault(text, len(known)) for text in texts], np.int32).take(codes)
+        for codes, texts in map(Estimates.coded_notes, batches)
+    ]
+    return np.concatenate(columns), list(known)

@@ -23,9 +23,9 @@ def zelterman(f: Frequencies, *, order: Order = 1) -> Result:
     Source: Zelterman (1988); the higher orders are from Böhning (2008).
     """
     rate, variance = local_rate(f, order)
+    repeats = "twice" if order == 1 else f"from 2 to {order + 1} times"
     notes = {
-        f"no count above 1 is {order + 1} or less; use a higher order or zelterman_censored": ~(rate > 0)
-        & (f.n > 0),
+        f"no unit was seen {repeats}; use a higher order or zelterman_censored": ~(rate > 0) & (f.n > 0),
         f"no count is {order} or less, so no unit is estimated to be unseen": rate == np.inf,
     }
     return _horvitz_thompson(f.n, rate, variance, notes)

@@ -19,7 +19,7 @@ from sim.study.run import Run
 _ROWS = 300
 _SCENARIOS = 100
 _SWEPT = 3
-_ACCURACY = ("replicates", "failed", "bias", "emp_se", "rmse", "median", "mad")
+_ACCURACY = ("replicates", "failed", "bias", "rmse", "median", "mad")
 _UNCERTAINTY = ("intervals", "emp_se", "model_se", "coverage", "width")
 
 
@@ -106,10 +106,11 @@ def _summary(run: Run, view: View) -> list[Block]:
         )
     return [
         *blocks,
-        "The estimates, in units of the population. emp_se is their standard deviation, and mad their median "
+        "The estimates, in units of the population. mad is their median "
         "absolute deviation. Where a few huge estimates make the RMSE's own error large, trust median and mad.",
         summary_table(summary, _ACCURACY),
-        "Their uncertainty. A sound standard error has model_se near emp_se, and coverage near its level.",
+        "Their uncertainty. A sound standard error has model_se near emp_se, the standard deviation of the "
+        "estimates, and coverage near its level.",
         summary_table(summary, _UNCERTAINTY),
     ]
 

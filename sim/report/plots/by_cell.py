@@ -23,7 +23,7 @@ def lollipop(run: Run, /, measure: str = "relative_bias", **where: Any) -> Figur
     """A measure's distance from its ideal, with its 95% Monte Carlo interval, in a panel for each cell."""
     name, view = axis_name(measure), View(run, where)
     view.keep_estimators(40)
-    view.keep_cells(12 if len(view.estimators) <= 8 else 6 if len(view.estimators) <= 20 else 3)
+    view.keep_cells(12 if len(view.estimators) <= 8 else 6)
     figure, axes = panels.grid(len(view.cells), 0.8 + 0.2 * len(view.estimators), sharey=True)
     for panel, cell in zip(axes, view.cells, strict=True):
         _lollipops(panel, view, cell, measure, scale_of(view, measure, [cell] if has_unit(measure) else None))
@@ -100,7 +100,16 @@ def heat_map(run: Run, /, measure: str = "relative_rmse", **where: Any) -> Figur
     if often.any():
         i, j = np.nonzero(often)
         size = 4 if rows <= _LABELLED else 2.5
-        panel.plot(j + 0.4, i, "o", mfc="white", mec="black", mew=0.4, ms=size, rasterized=len(i) > 500)
+        panel.plot(
+            j + (0.4 if columns <= 6 else 0.3),
+            i,
+            "o",
+            mfc="white",
+            mec="black",
+            mew=0.4,
+            ms=size,
+            rasterized=len(i) > 500,
+        )
         view.notes.append(f"A dot: over {OFTEN:.0%} of the replicates failed.")
     view.notes += ["Black: off the scale."] * (under or over) + ["Grey: no value."] * bool(
         np.isnan(values).any()

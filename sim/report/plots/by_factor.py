@@ -92,9 +92,10 @@ def curves(run: Run, /, measure: str = "relative_bias", *, along: str | None = N
     shown, total = spread(list(sweeps), _PANELS), len(view.cells)
     view.cells = [cell for others in shown for cell in sweeps[others]]
     if len(view.cells) < total:
-        view.notes.append(
-            f"Shows {len(shown)} of {len(sweeps):,} sets of curves, with {len(view.cells):,} of {total:,} cells."
+        why = (
+            f"{len(shown)} of the {len(sweeps):,} panels" if len(shown) < len(sweeps) else "those on a curve"
         )
+        view.notes.append(f"Shows {len(view.cells):,} of {total:,} cells: {why}.")
     figure, axes = panels.grid(len(shown), 2.3 if len(shown) > 1 else 3.2)
     for panel, others in zip(axes, shown, strict=True):
         _curves(panel, view, sweeps[others], measure, along)

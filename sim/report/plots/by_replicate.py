@@ -59,6 +59,7 @@ def _histograms(panel: Any, view: View, cell: Cell) -> None:
         place = panel.get_yaxis_transform()
         panel.text(1.01, y, "\n".join(remarks), transform=place, va="center", size=7, color=panels.GREY)
     panel.set_xlim(scale.padded())
+    panel.locator_params(axis="x", nbins=6)
 
 
 def _bins(values: Any, scale: Scale, size: int) -> Any:

@@ -50,7 +50,7 @@ class View:
 
     def keep_cells(self, most: int) -> None:
         if len(self.cells) > most:
-            self.notes.append(f"Shows {most:,} of {len(self.cells):,} cells, evenly spaced.")
+            self.notes.append(f"Shows {most:,} of {len(self.cells):,} cells{', evenly spaced' * (most > 1)}.")
             self.cells = spread(self.cells, most)
 
     def values(self, column: str, cells: Sequence[Cell] | None = None) -> Any:

@@ -21,7 +21,7 @@ _HOMES = {
     "estimator": "sim.estimators.registry",
     "read": "sim.data.reading",
     "estimate": "sim.analysis.estimate",
-    "plots": "sim.report.run_report",
+    "plots": "sim.plots",
     "table": "sim.report.summary_table",
     "ratio_plot": "sim.report.ratio_plot",
 }
@@ -32,7 +32,8 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'sim' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    home = import_module(_HOMES[name])
+    return home if home.__name__ == f"sim.{name}" else getattr(home, name)
 
 
 def __dir__() -> list[str]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-import sim.plots as plots  # `sim.plots` is first looked up here; see `sim._HOMES`
+from sim import plots
 from sim.report.failures import failure_blocks
 from sim.report.narrowing import spread
 from sim.report.page import Block, Folded, Note, Plot, Section, render_page

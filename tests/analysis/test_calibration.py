@@ -10,6 +10,7 @@ from sim.errors import InputError
 from sim.estimators.models import fit_model
 from sim.report.calibration import calibration_text
 from sim.report.calibration_page import calibration_html
+from tests.report.browser import assert_self_contained
 from tests.study.runs import assert_same_run
 
 FEW = ["chao", "chao_geometric", "mle_poisson", "mle_geometric"]
@@ -102,3 +103,9 @@ def test_the_command_takes_a_plugin_and_leaves_a_run_and_a_page(tmp_path, capsys
     assert "Link 2003" in capsys.readouterr().out
     assert set(sim.load(tmp_path / "out").summary["estimator"]) == {"mine", "chao"}
     assert "mine" in (tmp_path / "out" / "calibration.html").read_text()
+
+
+@pytest.mark.slow
+def test_the_page_opens_in_a_browser_without_errors_or_requests(tmp_path):
+    assert main(["calibrate", "golf_tees", "--out", str(tmp_path)]) == 0
+    assert_self_contained(tmp_path / "calibration.html")

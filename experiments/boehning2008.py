@@ -142,7 +142,7 @@ def _ratios() -> Figure:
 def _limiting_bias() -> Figure:
     figure = Figure(figsize=(4.8, 3.3))
     axes = figure.subplots()
-    share = np.linspace(0, 1, 11)
+    share = np.linspace(0.05, 0.95, 10)
     axes.axhline(0, color="0.6", linewidth=0.8)
     axes.plot(share, share * np.exp(-_RATE), label="Zelterman", **series(0))
     axes.plot(share, -(1 - share) * np.exp(-_RATE), label="Simple MLE", **series(1))

@@ -9,6 +9,7 @@ from sim.report.tables import Table
 from .audit import FAILED, decimals
 from .paper import Layout
 
+_MANY_COLUMNS = 10
 _MARKS = {"erratum": "e", "differs": "d", "not_computable": "n", "unexplained": "u"}
 
 
@@ -21,7 +22,8 @@ def as_printed(ours: float, printed: str) -> str:
 
 def side_by_side(cells: pd.DataFrame, layout: Layout) -> Table:
     """The table for one printed table's rows of the audit."""
-    columns = list(cells["column"].unique())
+    fullest = cells[cells["row"] == cells["row"].value_counts(sort=False).idxmax()]
+    columns = list(dict.fromkeys([*fullest["column"], *cells["column"]]))
     rows = []
     for row, group in cells.groupby("row", sort=False):
         ours, printed = dict.fromkeys(columns, ""), dict.fromkeys(columns, "")
@@ -42,6 +44,13 @@ def side_by_side(cells: pd.DataFrame, layout: Layout) -> Table:
     return Table(
         [layout.row_heading, "source", *headings], rows, caption, ["", "", *groups] if any(groups) else ()
     )
+
+
+def latex(table: Table) -> str:
+    """The table, with its columns set closer if there are too many for a page."""
+    if len(table.header) < _MANY_COLUMNS:
+        return table.latex()
+    return f"{{\\setlength{{\\tabcolsep}}{{3pt}}\n{table.latex()}}}\n"
 
 
 def _headings(column: str, columns: list[str], layout: Layout) -> tuple[str, str]:

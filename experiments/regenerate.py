@@ -12,7 +12,7 @@ from sim.report.style import save
 from sim.scenarios.scenario import MAX_SEED
 
 from .audit import COLUMNS, audit
-from .layout import side_by_side
+from .layout import latex, side_by_side
 from .overview import MARKER, front_page, section
 from .paper import Bench, Findings
 
@@ -56,7 +56,7 @@ def _write_paper(paper: str, findings: Findings, folder: Path, stamp: str) -> No
         name: side_by_side(cells, findings.layouts[name]) for name, cells in rows.groupby("table", sort=False)
     }
     for name, table in {**printed, **findings.tables}.items():
-        for suffix, text in [("md", table.markdown()), ("csv", table.csv()), ("tex", table.latex())]:
+        for suffix, text in [("md", table.markdown()), ("csv", table.csv()), ("tex", latex(table))]:
             _write(folder / f"{name}.{suffix}", text)
     for name, figure in findings.figures.items():
         for suffix in ("png", "pdf"):

@@ -76,6 +76,8 @@ def regenerate(bench: Bench) -> Findings:
             "Table 7's regression needs a cutoff of 8 for the butterflies and 9 for the high-fibre polyps, where "
             "the stated rule gives 24 and 11, and estimates of 692 and 501. Its ML cutoffs are not stated; we use 11 "
             "for the polyps and 24 for the butterflies, and none elsewhere.",
+            "Only the printed frequencies earn a match. The cells of Table 10 that we can reproduce from other "
+            "frequencies count as errata.",
             "In Table 8 Chao–Bunge has no cutoff and keeps every positive value, even one below n.",
             "At N = 100, and at k = 0.5, a few replicates decide the moments of Chao–Bunge; at N = 100 the same is "
             "true of the hyperbolic model. Their ranges are wide, so a match there says little.",

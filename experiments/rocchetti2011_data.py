@@ -46,8 +46,8 @@ _MICROBIAL = Note(
 )
 _ML_SE = Note(
     "differs",
-    "The estimates match, and the paper does not give its formula for their SE. Ours uses the observed information; "
-    "the expected information gives 354.0 and 79.2.",
+    "The estimates match, and the paper does not give its formula for their SE. Ours is the delta method's; "
+    "with the expected information it gives 354.0 and 79.2.",
 )
 _ML_TEST = Note(
     "differs",
@@ -169,6 +169,7 @@ def _ratios(data: str) -> Figure:
         label=f"Regression on the counts up to {last}",
     )
     axes.set(title=DATA_NAMES[data], xlim=(-0.5, None))
+    axes.set_ylim(bottom=min(axes.get_ylim()[0], 0.8 * np.exp(line.intercept)))
     axes.legend(fontsize="small", loc="upper left")
     return figure
 

@@ -25,7 +25,8 @@ _ROWS = {key[1]: key[1].split() for key in published("rocchetti2014") if key[0] 
 _BOOTSTRAP_RERUNS = 4000
 _SQUARED = Note(
     "differs",
-    "The paper takes these from the R package secr. Version 5.4.1 computes the SE as f0 √(exp(v²) − 1), where v is "
+    "The paper takes the beta-binomial's and the mixture's SEs and limits from the R package secr. "
+    "Version 5.4.1 computes the SE as f0 √(exp(v²) − 1), where v is "
     "already the variance of log f0, and the limits rest on it. With v unsquared, the golf tees' SEs are 105.8 and "
     "8.43, not 66.56 and 2.97. Ours come from the delta method.",
 )

@@ -55,13 +55,14 @@ def _draw_truth(axes: Axes, a: float, b: float) -> None:
 def _finish(axes: Axes, title: str) -> None:
     axes.set(xlabel="Count $x$", ylabel=r"$r_x = \log(\theta_x\,/\,(1 + \theta_x))$", title=title)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.legend(fontsize="small", loc="lower right")
+    if not axes.figure.legends:  # below the axes, where it can hide no point
+        axes.figure.legend(fontsize="small", loc="outside lower center", ncols=2)
 
 
 @styled()
 def _simulated(seed: int) -> Figure:
     f = scenario("pledger/a1").sample(100, 1, seed)
-    figure = Figure(figsize=(4.8, 3.3))
+    figure = Figure(figsize=(4.8, 3.7))
     axes = figure.subplots()
     ratios = _log_ratios(f.dense(_OCCASIONS)[0] + 1)[1:]
     axes.plot(range(1, _OCCASIONS), ratios, "o", label="One sample, with 1 added to each frequency")
@@ -82,7 +83,7 @@ def _curvature() -> Figure:
         axes.plot(x, line, color=colour, label=f"α = {alpha}")
         axes.plot(x[1:], y[1:], "*", color=colour)
         axes.plot(0, y[0], "o", color=colour, markerfacecolor="none", markersize=6)
-    axes.plot([], "*", color="0.3", label="Fitted points")
+    axes.plot([], "*", color="0.3", label="True values")
     axes.plot([], "o", color="0.3", markerfacecolor="none", markersize=6, label="True value at 0")
     axes.set(
         xlabel="Count $x$", ylabel=r"$\log(x + \alpha)$", title="Least-squares lines through $x$ = 1 to 6"
@@ -93,7 +94,7 @@ def _curvature() -> Figure:
 
 @styled()
 def _bias() -> Figure:
-    figure = Figure(figsize=(7, 3.3))
+    figure = Figure(figsize=(7, 3.7))
     x, a = np.arange(_OCCASIONS + 1), 0.49
     for axes, panel, b in zip(figure.subplots(1, 2, sharey=True), "ab", (2.76, 0.76), strict=True):
         expected = Frequencies.from_matrix(x, [100 * stats.betabinom.pmf(x, _OCCASIONS, a, b)], _OCCASIONS)
@@ -119,7 +120,7 @@ def _example(data: str) -> Figure:
     frequencies = f.dense(f.occasions)[0]
     frequencies[0] = _UNSEEN_TEES if data == "golf_tees" else np.nan
     ratios = _log_ratios(frequencies)
-    figure = Figure(figsize=(4.8, 3.3))
+    figure = Figure(figsize=(4.8, 3.7))
     axes = figure.subplots()
     axes.plot(range(1, f.occasions), ratios[1:], "o", color=COLOURS[0], label="Observed")
     if np.isfinite(ratios[0]):

@@ -25,7 +25,7 @@ _MAO = Note(
     "differs",
     "These values are quoted from Mao and You (2009), whose algorithm we have not seen. In a quarter to a half of "
     "the replicates the best mixture has a class that is never seen. Our bound stays finite there, while a "
-    "three-point mixture is unbounded, and the printed values lie about between the two. Chao's bound does not give "
+    "three-point mixture is unbounded, and the printed values lie between the two. Chao's bound does not give "
     "them either.",
 )
 _HEAVY_TAIL = Note(

@@ -13,7 +13,7 @@ from sim.experiments.regenerate import PAPERS, regenerate
 pytestmark = pytest.mark.slow
 
 # The project's targets, but for rocchetti2011. Its target of 290 is out of reach on the printed frequencies,
-# since 106 cells of its Table 10 need others; its floor is the count that we reach, less three for chance.
+# since 103 cells of its Table 10 need others; its floor is the count that we reach, less three for chance.
 LEAST_MATCHES = {
     "niwitpong2011": 405,
     "boehning2008": 20,

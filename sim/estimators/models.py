@@ -87,7 +87,7 @@ def _log_probabilities(model: Model, occasions: int | None, point: Floats, count
     else:
         from sim.estimators.compiled.search import mixture_log_probabilities
 
-        logs[possible] = mixture_log_probabilities(x, kernel_of(model, occasions), point)
+        logs[possible] = mixture_log_probabilities(x, kernel_of(model, occasions), model.inflated, point)
     return logs
 
 

@@ -8,7 +8,15 @@ import numpy as np
 from sim.estimators.compiled.beta_binomial import beta_binomial, beta_binomial_start, log_choices
 from sim.estimators.compiled.negative_binomial import negative_binomial, negative_binomial_start
 from sim.estimators.compiled.newton import FLOOR, advance, begin, reached, rounding
-from sim.estimators.compiled.unseen import CONDITIONAL, CONVERGED, LOGLIK, binomial_term, log_odds, summarise
+from sim.estimators.compiled.unseen import (
+    COLUMNS,
+    CONDITIONAL,
+    CONVERGED,
+    LOGLIK,
+    binomial_term,
+    log_odds,
+    summarise,
+)
 from sim.frequencies import Floats, Integers
 from sim.jit import jit
 
@@ -18,7 +26,7 @@ def fit_dispersed(
     start: Integers, counts: Floats, frequencies: Floats, occasions: int | None, unseen: Floats
 ) -> tuple[Floats, Floats]:
     """A row of results and the two parameters for each table. The first parameter is at FLOOR if N = ∞."""
-    rows, points = np.full((len(unseen), 4), np.nan), np.full((len(unseen), 2), np.nan)
+    rows, points = np.full((len(unseen), COLUMNS), np.nan), np.full((len(unseen), 2), np.nan)
     guess, slopes, low, high = np.empty(2), np.empty(2), np.full(2, FLOOR), np.full(2, np.inf)
     for i in range(len(unseen)):
         x, f = counts[start[i] : start[i + 1]], frequencies[start[i] : start[i + 1]]

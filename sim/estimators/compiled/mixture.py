@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from sim.estimators.compiled.borrowing import borrowing
 from sim.estimators.compiled.components import (
     BINOMIAL,
     GEOMETRIC,
@@ -19,7 +20,15 @@ from sim.estimators.compiled.components import (
     terms_of,
 )
 from sim.estimators.compiled.newton import FLOOR, Ascent, advance, begin, reached
-from sim.estimators.compiled.unseen import CONDITIONAL, CONVERGED, LOGLIK, binomial_term, log_odds, summarise
+from sim.estimators.compiled.unseen import (
+    CONDITIONAL,
+    CONVERGED,
+    LOGLIK,
+    WORK,
+    binomial_term,
+    log_odds,
+    summarise,
+)
 from sim.frequencies import Floats
 from sim.jit import jit
 
@@ -27,6 +36,7 @@ _NEGLIGIBLE = 1e-30  # of a component's probability of a count, against the mixt
 _TWINS = 1e-3  # components nearer than this many SDs are one
 
 
+@borrowing
 @jit
 def tabulate(table: Table, point: Floats, terms: Floats, ratios: Floats, logs: Floats) -> None:
     """Fill in each component's `terms`, the mixture's log P(x), and ratios[i, j] = P_j(x_i)/P(x_i)."""
@@ -38,6 +48,8 @@ def tabulate(table: Table, point: Floats, terms: Floats, ratios: Floats, logs: F
         for i in range(len(counts)):
             ratios[i, j] = log_probability(kernel, c, counts[i], constants[i])
     for i in range(len(counts)):
+        if table.inflated:
+            ratios[i, 0] = 0.0 if counts[i] == 1 else -np.inf
         top, total = -np.inf, 0.0
         for j in range(size):
             if point[2 * j] > 0:
@@ -51,6 +63,7 @@ def tabulate(table: Table, point: Floats, terms: Floats, ratios: Floats, logs: F
             ratios[i, j] /= total
 
 
+@borrowing
 @jit
 def _loglik(table: Table, a: Ascent, terms: Floats, ratios: Floats, logs: Floats, scores: Floats) -> float:
     """The conditional log-likelihood at `a.point`, with its derivatives."""
@@ -88,6 +101,7 @@ def _loglik(table: Table, a: Ascent, terms: Floats, ratios: Floats, logs: Floats
     return value
 
 
+@borrowing
 @jit
 def mixed_log_odds(table: Table, point: Floats, slopes: Floats, curves: Floats) -> float:
     """t = log(Σ weight · odds) − log Σ weight, over the components that hide units.
@@ -115,6 +129,7 @@ def mixed_log_odds(table: Table, point: Floats, slopes: Floats, curves: Floats) 
     return top + math.log(total / weight)
 
 
+@borrowing
 @jit
 def _add_binomial_term(table: Table, a: Ascent, slopes: Floats, curves: Floats) -> tuple[float, float]:
     """Add the term's derivatives to the ascent's. Return it and t, and leave the gradient of t in `slopes`."""
@@ -138,7 +153,7 @@ def _add_binomial_term(table: Table, a: Ascent, slopes: Floats, curves: Floats) 
 
 @jit
 def climb(table: Table, start: Floats, row: Floats) -> Floats:
-    """The maximum nearest to `start`. Its results go in `row`."""
+    """The maximum nearest to `start`. Its results go in `row`, whose count of work goes up."""
     size, classes = len(start), len(table.counts)
     work = np.zeros((4, size))
     low, high, slopes, curves = work[0], work[1], work[2], work[3]
@@ -148,11 +163,13 @@ def climb(table: Table, start: Floats, row: Floats) -> Floats:
         high[1] = FLOOR
     terms, ratios, logs = np.zeros((size // 2, 6)), np.zeros((classes, size // 2)), np.zeros(classes)
     a = begin(start, low, high)
-    if size > 2 and not table.inflated:
+    # EM ignores the binomial term, and would undo a start that the term alone favours.
+    if size > 2 and not table.inflated and (table.unseen == CONDITIONAL or table.counts[-1] > 1000):
         tabulate(table, a.point, terms, ratios, logs)
         _em_step(table, a.point, ratios)
     while True:
         value = _loglik(table, a, terms, ratios, logs, slopes)
+        row[WORK] += classes * size / 2 + 1000
         if table.unseen != CONDITIONAL:
             value += _add_binomial_term(table, a, slopes, curves)[0]
         if not advance(a, value, table.n):
@@ -162,6 +179,7 @@ def climb(table: Table, start: Floats, row: Floats) -> Floats:
     return a.point
 
 
+@borrowing
 @jit
 def _em_step(table: Table, point: Floats, ratios: Floats) -> None:
     """Move each component to the mean of its units. Newton's method would crawl across orders of magnitude."""

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sim.estimators.compiled.borrowing import borrowing
 from sim.frequencies import Floats, Integers, Mask
 from sim.jit import jit
 
@@ -58,6 +59,7 @@ def rounding(value: float, n: float) -> float:
     return 4e-15 * (abs(value) + n)
 
 
+@borrowing
 @jit
 def advance(a: Ascent, value: float, n: float) -> bool:
     """Take the log-likelihood at `a.point`, and move the point. False once there is nowhere to go."""
@@ -90,6 +92,7 @@ def advance(a: Ascent, value: float, n: float) -> bool:
     return True
 
 
+@borrowing
 @jit
 def reached(a: Ascent, n: float) -> tuple[float, bool]:
     """The log-likelihood at the end, and whether that is a maximum."""
@@ -97,6 +100,7 @@ def reached(a: Ascent, n: float) -> tuple[float, bool]:
     return value, abs(value) < np.inf and a.state[_PROMISE] < 1e-6 + 100 * rounding(value, n)
 
 
+@borrowing
 @jit
 def _direct(a: Ascent) -> float:
     """Find the Newton step of the parameters that no bound holds, and return gradient · step."""
@@ -117,6 +121,7 @@ def _direct(a: Ascent) -> float:
             return promise
 
 
+@borrowing
 @jit(inline=True)
 def _factorise(a: Ascent) -> None:
     """Cholesky's method. A pivot of the wrong sign is flipped, which turns a saddle into a slope."""
@@ -140,6 +145,7 @@ def _factorise(a: Ascent) -> None:
         factor[i, i] = max(abs(pivot), 1e-14 * abs(hessian[i, i]))
 
 
+@borrowing
 @jit
 def solve(a: Ascent, vector: Floats) -> float:
     """Put (−Hessian)⁻¹ vector in `a.step`, over the free parameters, and return its product with `vector`.

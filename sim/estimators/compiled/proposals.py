@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sim.estimators.compiled.borrowing import borrowing
 from sim.estimators.compiled.components import (
+    GEOMETRIC,
     Table,
     log_p0,
     log_probability,
@@ -24,7 +26,7 @@ from sim.frequencies import Floats
 from sim.jit import jit
 
 # In SDs of one count.
-_STEP = 0.25
+_SPLIT = 0.25
 _REACH = 1.5  # D has no peak further than this from a count
 _BESIDE = 0.03
 _LARGEST_GRID = 10**7  # points times classes
@@ -40,9 +42,9 @@ class Grid(NamedTuple):
 @jit
 def grid_of(table: Table) -> Grid:
     """Evenly spaced positions from the least count to the greatest, less those far from every count."""
-    kernel, classes = table.kernel, len(table.counts)
-    values, size, place = np.zeros(classes * int(2 * _REACH / _STEP + 3)), 0, -np.inf
-    end = position(kernel, value_near(kernel, table.counts[-1])) + _STEP
+    kernel, classes, step = table.kernel, len(table.counts), _step(table)
+    values, size, place = np.zeros(classes * int(2 * _REACH / step + 3)), 0, -np.inf
+    end = position(kernel, value_near(kernel, table.counts[-1])) + step
     for i in range(classes):
         value = value_near(kernel, table.counts[i])
         centre = position(kernel, value)
@@ -51,7 +53,7 @@ def grid_of(table: Table) -> Grid:
             continue
         place = max(place, centre - _REACH, 0.0)
         while place < min(centre + _REACH, end):
-            values[size], size, place = value_at(kernel, place), size + 1, place + _STEP
+            values[size], size, place = value_at(kernel, place), size + 1, place + step
     stride = 1 + size * classes // _LARGEST_GRID
     size = 1 + (size - 1) // stride
     probabilities = np.zeros((size, classes))
@@ -64,8 +66,8 @@ def grid_of(table: Table) -> Grid:
 
 
 @jit
-def proposals(table: Table, grid: Grid, point: Floats) -> tuple[Floats, int]:
-    """Starts with one more component, one a row, and how many of them add a peak of D.
+def proposals(table: Table, grid: Grid, point: Floats) -> tuple[Floats, int, float]:
+    """Starts with one more component, one a row; how many of them add a peak of D; and roughly the best gain.
 
     The other rows split a component at which D curves upwards, which the grid can be too coarse to show.
     """
@@ -74,7 +76,7 @@ def proposals(table: Table, grid: Grid, point: Floats) -> tuple[Floats, int]:
     tabulate(table, point, np.zeros((size // 2, 6)), np.zeros((classes, size // 2)), logs)
     for i in range(classes):
         inverse[i] = table.frequencies[i] * math.exp(min(-logs[i], 200.0))
-    t = pull = 0.0
+    t = pull = gain = 0.0
     if table.unseen != CONDITIONAL:
         t = mixed_log_odds(table, point, np.zeros(size), np.zeros(size))
         pull = binomial_term(table.n, t, table.unseen)[1]
@@ -84,16 +86,21 @@ def proposals(table: Table, grid: Grid, point: Floats) -> tuple[Floats, int]:
     for attempt in range(1 + (pull != 0)):
         slope = 0.0 if attempt else pull
         for g in range(points):
-            heights[g] = _tilt(table, grid.values[g], t, slope)
+            height = _tilt(table, grid.values[g], t, slope)
             for i in range(classes):
-                heights[g] += grid.probabilities[g, i] * inverse[i]
+                height += grid.probabilities[g, i] * inverse[i]
+            heights[g] = height
         for g in range(points):
             if (g and heights[g] <= heights[g - 1]) or (g + 1 < points and heights[g] < heights[g + 1]):
                 continue
-            value = _peak(table, grid.values, heights, g)
-            tilt = _tilt(table, value, t, slope)
-            if _gradient(table, value, logs, ratios) + tilt > least and _is_new(table, point, value):
-                found[count, 0], found[count, 1], count = _best_weight(table, ratios, tilt), value, count + 1
+            value = grid.values[g]
+            if heights[g] - table.n <= least:
+                value = _summit(table, point, value, logs, ratios, t, slope)
+            height = _gradient(table, value, logs, ratios, t, slope)
+            if height > least and _distance(table, point, position(kernel, value)) > _BESIDE:
+                weight = _best_weight(table, ratios, _tilt(table, value, t, slope))
+                found[count, 0], found[count, 1], count = weight, value, count + 1
+                gain = max(gain, weight * height / 2)
     starts, peaks = np.zeros((count + size // 2, size + 2)), count
     for s in range(len(starts)):
         for p in range(size):
@@ -103,19 +110,19 @@ def proposals(table: Table, grid: Grid, point: Floats) -> tuple[Floats, int]:
     for p in range(0, size, 2):
         place, rise = position(kernel, point[p + 1]), 0.0
         for side in (-_BESIDE, _BESIDE):
-            value = value_at(kernel, place + side)
-            rise += _gradient(table, value, logs, ratios) + _tilt(table, value, t, pull)
+            rise += _gradient(table, value_at(kernel, place + side), logs, ratios, t, pull)
         if rise > least:
             starts[count, p] = starts[count, size] = point[p] / 2
-            starts[count, p + 1] = value_at(kernel, place - _STEP)
-            starts[count, size + 1], count = value_at(kernel, place + _STEP), count + 1
-    return starts[:count], peaks
+            starts[count, p + 1] = value_at(kernel, place - _SPLIT)
+            starts[count, size + 1], count = value_at(kernel, place + _SPLIT), count + 1
+    return starts[:count], peaks, gain
 
 
+@borrowing
 @jit
-def _gradient(table: Table, value: float, logs: Floats, ratios: Floats) -> float:
+def _gradient(table: Table, value: float, logs: Floats, ratios: Floats, t: float, slope: float) -> float:
     """D at one value. It leaves P_value(x)/P(x) in `ratios`."""
-    c, total = terms_of(table.kernel, value), 0.0
+    c, total = terms_of(table.kernel, value), _tilt(table, value, t, slope)
     for i in range(len(logs)):
         log_ratio = log_probability(table.kernel, c, table.counts[i], table.constants[i]) - logs[i]
         ratios[i] = math.exp(min(log_ratio, 200.0))
@@ -123,6 +130,7 @@ def _gradient(table: Table, value: float, logs: Floats, ratios: Floats) -> float
     return total
 
 
+@borrowing
 @jit(inline=True)
 def _tilt(table: Table, value: float, t: float, slope: float) -> float:
     """What the binomial term, which has this slope in t, adds to D."""
@@ -131,26 +139,43 @@ def _tilt(table: Table, value: float, t: float, slope: float) -> float:
     return slope * math.expm1(min(log_odds(log_p0(table.kernel, value)[0])[0] - t, 200.0))
 
 
-@jit(inline=True)
-def _peak(table: Table, values: Floats, heights: Floats, g: int) -> float:
-    """The vertex of the parabola through a peak of the grid and its neighbours, if those are adjacent."""
-    if g == 0 or g == len(values) - 1:
-        return values[g]
-    left, right = position(table.kernel, values[g - 1]), position(table.kernel, values[g + 1])
-    if right - left > 2.5 * _STEP:
-        return values[g]
-    shift = (heights[g + 1] - heights[g - 1]) / (2 * heights[g] - heights[g - 1] - heights[g + 1])
-    return value_at(table.kernel, (left + right + shift * _STEP) / 2)
+@borrowing
+@jit
+def _summit(
+    table: Table, point: Floats, value: float, logs: Floats, ratios: Floats, t: float, slope: float
+) -> float:
+    """The top of a peak of the grid, which may be positive although no point of the grid is."""
+    place, step = position(table.kernel, value), _step(table)
+    if _distance(table, point, place) < step:  # D has a peak of height 0 at each component
+        return value
+    top = _gradient(table, value, logs, ratios, t, slope)
+    for _ in range(6):
+        step /= 2
+        for other in (place - step, place + step):
+            height = _gradient(table, value_at(table.kernel, other), logs, ratios, t, slope)
+            if height > top:
+                place, top = other, height
+    return value_at(table.kernel, place)
 
 
+@borrowing
 @jit(inline=True)
-def _is_new(table: Table, point: Floats, value: float) -> bool:
-    place, nearest = position(table.kernel, value), np.inf
+def _distance(table: Table, point: Floats, place: float) -> float:
+    """To the nearest component."""
+    nearest = np.inf
     for p in range(1, len(point), 2):
         nearest = min(nearest, abs(position(table.kernel, point[p]) - place))
-    return nearest > _BESIDE
+    return nearest
 
 
+@borrowing
+@jit(inline=True)
+def _step(table: Table) -> float:
+    """The grid's spacing. Geometric laws overlap so much that D has narrower peaks."""
+    return 0.08 if table.kernel.family == GEOMETRIC else 0.2
+
+
+@borrowing
 @jit(inline=True)
 def _best_weight(table: Table, ratios: Floats, tilt: float) -> float:
     """The best weight, up to ½, with all else fixed. Weight times slope is concave, so Newton's method is safe."""

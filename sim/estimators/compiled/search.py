@@ -2,18 +2,23 @@
 
 import numpy as np
 
-from sim.estimators.compiled.components import Kernel, Table, position, table_of, value_near
-from sim.estimators.compiled.mixture import climb, merged, tabulate, tidy
-from sim.estimators.compiled.newton import FLOOR, rounding
+from sim.estimators.compiled.borrowing import borrowing
+from sim.estimators.compiled.components import Kernel, Table, table_of
+from sim.estimators.compiled.mixture import climb, tabulate, tidy
+from sim.estimators.compiled.newton import rounding
 from sim.estimators.compiled.proposals import grid_of, proposals
-from sim.estimators.compiled.unseen import CONDITIONAL, CONVERGED, LOGLIK
+from sim.estimators.compiled.starts import add_cuts, clusters, pooled, rearranged
+from sim.estimators.compiled.unseen import COLUMNS, CONDITIONAL, CONVERGED, LOGLIK, WORK
 from sim.frequencies import Floats, Integers
 from sim.jit import jit
 
 ANY_SIZE, BY_AICC = 0, -4  # minus the largest size that AICc may pick
 MOST_COMPONENTS = 200
 _MOST_STARTS = 12  # from one mixture
-_CLUSTER = 2.5  # SDs
+_MOST_WORK = (
+    5e7  # about a second for one table, counted in probabilities so that results never depend on a clock
+)
+_MISFIT = 0.5  # the gain that one more component promises
 
 
 @jit
@@ -21,18 +26,21 @@ def fit_single(
     start: Integers, counts: Floats, frequencies: Floats, kernel: Kernel, inflated: bool, unseen: Floats
 ) -> tuple[Floats, Floats]:
     """A row of results and the mixture for each table: one component, after the extra ones if `inflated`."""
-    rows, points = np.full((len(unseen), 4), np.nan), np.zeros((len(unseen), 2 + 2 * inflated))
+    rows, points = np.full((len(unseen), COLUMNS), np.nan), np.zeros((len(unseen), 2 + 2 * inflated))
     for i in range(len(unseen)):
         x, f = counts[start[i] : start[i + 1]], frequencies[start[i] : start[i + 1]]
         if len(x) == 0:
             continue
-        table = table_of(kernel, x, f, unseen[i], inflated)
-        guess = _pooled(table, 0, len(x))
-        if inflated:
-            ones = x[0] == 1 and len(x) > 1
-            rest, guess = _pooled(table, int(ones), len(x)), np.zeros(4)
-            guess[0], guess[1], guess[2], guess[3] = (1 - rest[0]) / 2, FLOOR, (1 + rest[0]) / 2, rest[1]
-        _copy(climb(table, guess, rows[i]), points[i])
+        table = table_of(kernel, x, f, unseen[i], np.bool_(False))
+        _copy(climb(table, pooled(table, np.int64(0), len(x)), rows[i]), points[i, 2 * inflated :])
+        if inflated and x[0] == 1 and len(x) > 1:  # the plain fit stands unless extra ones improve on it
+            table, guess, row = table_of(kernel, x, f, unseen[i], inflated), np.zeros(4), np.zeros(COLUMNS)
+            rest = pooled(table, np.int64(1), len(x))
+            guess[0], guess[2], guess[3] = 1 - rest[0], rest[0], rest[1]
+            found = climb(table, guess, row)
+            if _exceeds(row[LOGLIK], rows[i, LOGLIK], table.n):
+                _copy(row, rows[i])
+                _copy(found, points[i])
     return rows, points
 
 
@@ -42,7 +50,7 @@ def fit_mixtures(
     width: int,
 ) -> tuple[Floats, Floats]:  # fmt: skip
     """A row of results and the mixture for each table, padded with zeros to `width` components."""
-    rows, points = np.full((len(unseen), 4), np.nan), np.zeros((len(unseen), 2 * width))
+    rows, points = np.full((len(unseen), COLUMNS), np.nan), np.zeros((len(unseen), 2 * width))
     for i in range(len(unseen)):
         x, f = counts[start[i] : start[i + 1]], frequencies[start[i] : start[i + 1]]
         if len(x) == 0:
@@ -66,25 +74,28 @@ def fit_mixtures(
 
 @jit
 def _best_of_each_size(table: Table, most: int) -> tuple[Floats, Floats]:
-    """Row k has the best mixture found with k components.
+    """Row k has the best mixture found with k components. Each new best is the source of further starts.
 
-    Each new best is the source of further starts: with one more component, and with two neighbours merged.
-    Going one size too far and back escapes the local maxima that growth alone ends in.
+    Going one size too far and back escapes the local maxima that growth alone ends in. Two components need
+    that only where they fit badly.
     """
-    rows, points = np.full((most + 2, 4), -np.inf), np.zeros((most + 2, 2 * most + 2))
-    fresh, row, grid = np.zeros(most + 2), np.zeros(4), grid_of(table)
-    _copy(climb(table, _pooled(table, 0, len(table.counts)), rows[1]), points[1])
-    size = 1
+    rows, points = np.full((most + 2, COLUMNS), -np.inf), np.zeros((most + 2, 2 * most + 2))
+    fresh, row, grid = np.zeros(most + 2), np.zeros(COLUMNS), grid_of(table)
+    _copy(climb(table, pooled(table, np.int64(0), len(table.counts)), rows[1]), points[1])
+    size = np.int64(1)
     for _ in range(20 * most):
         point, fresh[size] = points[size, : 2 * size].copy(), 0
-        starts, peaks = proposals(table, grid, point) if size <= most else (np.zeros((0, 0)), 0)
-        stride = 1 + peaks // _MOST_STARTS
-        for s in range(len(starts) + (size - 1 if size > 2 else 0)):
-            if s < peaks and s % stride and s != peaks - 1:
-                continue
-            found = _settle(
-                table, starts[s] if s < len(starts) else merged(point, 2 * (s - len(starts))), row
-            )
+        starts = rearranged(table, point, size > 2)
+        if size <= most:
+            larger, peaks, gain = proposals(table, grid, point)
+            stride = 1 + peaks // _MOST_STARTS
+            for s in range(len(larger) if not size == most == 2 or gain > _MISFIT else 0):
+                if s % stride == 0 or s >= peaks - 1:
+                    starts.append(larger[s])
+            if size == most and gain > _MISFIT:
+                add_cuts(table, point, starts)
+        for start in starts:
+            found = _settle(table, start, row)
             k, record = len(found) // 2, True
             for smaller in range(1, k + 1):
                 record &= _exceeds(row[LOGLIK], rows[smaller, LOGLIK], table.n)
@@ -103,17 +114,19 @@ def _best_of_each_size(table: Table, most: int) -> tuple[Floats, Floats]:
 @jit
 def _nonparametric(table: Table, best: Floats) -> Floats:
     """Add components until none helps. The conditional likelihood is concave in the mixing distribution."""
-    point, row = _clusters(table), np.zeros(4)
+    point, row = clusters(table), np.zeros(COLUMNS)
     most = 2 * min(MOST_COMPONENTS, len(table.counts) + 1)
     if len(point) > most:
         best[CONVERGED] = False
         return point[:0]
     point, grid = _settle(table, point, best), grid_of(table)
-    for _ in range(5 * MOST_COMPONENTS):
-        starts = proposals(table, grid, point)[0]
-        for s in range(len(starts)):
-            found = _settle(table, starts[s], row)
-            if _exceeds(row[LOGLIK], best[LOGLIK], table.n):
+    while row[WORK] < _MOST_WORK:
+        larger = proposals(table, grid, point)[0]
+        # The full likelihood is not concave, and its other maxima differ in the components near 0.
+        others = rearranged(table, point, np.bool_(True))[: 0 if table.unseen == CONDITIONAL else 4]
+        for s in range(len(larger) + len(others)):
+            found = _settle(table, larger[s] if s < len(larger) else others[s - len(larger)], row)
+            if _exceeds(row[LOGLIK], best[LOGLIK], table.n) or row[WORK] >= _MOST_WORK:
                 break
         else:
             return point
@@ -138,35 +151,13 @@ def _settle(table: Table, start: Floats, row: Floats) -> Floats:
         start = point
 
 
-@jit
-def _clusters(table: Table) -> Floats:
-    """A component for each run of counts that one could explain."""
-    kernel, classes = table.kernel, len(table.counts)
-    point, size, first = np.zeros(2 * classes), 0, 0
-    for i in range(1, classes + 1):
-        edge = position(kernel, value_near(kernel, table.counts[first])) + _CLUSTER
-        if i == classes or position(kernel, value_near(kernel, table.counts[i])) > edge:
-            _copy(_pooled(table, first, i), point[size:])
-            size, first = size + 2, i
-    return point[:size]
-
-
-@jit
-def _pooled(table: Table, first: int, stop: int) -> Floats:
-    """One component for a run of classes."""
-    component, units, mean = np.zeros(2), 0.0, 0.0
-    for i in range(first, stop):
-        units += table.frequencies[i]
-        mean += table.frequencies[i] / units * (table.counts[i] - mean)
-    component[0], component[1] = units / table.n, value_near(table.kernel, mean)
-    return component
-
-
 @jit(inline=True)
 def _exceeds(value: float, other: float, n: float) -> bool:
-    return value - 1e-9 - 4 * rounding(value, n) > other
+    """Whether a log-likelihood is higher by enough to matter."""
+    return value - 1e-9 - min(1e-11 * n, 0.01) - 4 * rounding(value, n) > other
 
 
+@borrowing
 @jit
 def _copy(source: Floats, target: Floats) -> None:
     """As far as both reach. Numba takes seconds to compile an assignment to a slice."""
@@ -175,9 +166,9 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @jit
-def mixture_log_probabilities(counts: Floats, kernel: Kernel, point: Floats) -> Floats:
+def mixture_log_probabilities(counts: Floats, kernel: Kernel, inflated: bool, point: Floats) -> Floats:
     """log P(x | x > 0) for each of the counts."""
     logs, size = np.zeros(len(counts)), len(point) // 2
-    table = table_of(kernel, counts, counts, CONDITIONAL, np.bool_(False))
+    table = table_of(kernel, counts, counts, CONDITIONAL, inflated)
     tabulate(table, point, np.zeros((size, 6)), np.zeros((len(counts), size)), logs)
     return logs

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from sim.estimators.compiled.borrowing import borrowing
 from sim.estimators.compiled.newton import Ascent, solve
 from sim.estimators.compiled.special import harmonic, stirling
 from sim.frequencies import Floats
@@ -16,7 +17,8 @@ from sim.jit import jit
 
 CONDITIONAL, FULL = -1.0, -2.0
 # The columns of a batch of fits.
-UNSEEN, SE, LOGLIK, CONVERGED = range(4)
+COLUMNS = 5
+UNSEEN, SE, LOGLIK, CONVERGED, WORK = range(COLUMNS)
 
 
 @jit
@@ -78,6 +80,7 @@ def binomial_peak(n: Floats, f0: Floats) -> Floats:
     return peak
 
 
+@borrowing
 @jit
 def summarise(a: Ascent, n: float, t: float, slopes: Floats, unseen: float, row: Floats) -> None:
     """Write f0 and the Horvitz–Thompson SE of a finished ascent. `slopes` is the gradient of t."""

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from sim.estimators.families.notes import only_singletons
 from sim.estimators.result import Result
 from sim.frequencies import Classes, Floats, Frequencies, Integers, Mask
 
@@ -97,7 +98,7 @@ def fit(model: Model, classes: Classes, occasions: int | None, unseen: Floats | 
     else:
         rows, points = fit_mixtures(classes, kernel_of(model, occasions), sizes_of(model, tables), unseen)
         edge = np.where(points[:, 0] > 0, points[:, 1], np.nan)
-    f0, se, loglik, converged = rows.T
+    f0, se, loglik, converged, _ = rows.T
     return Fits(f0, se, loglik, converged != 0, edge <= FLOOR, points)
 
 
@@ -131,25 +132,30 @@ def answer(model: Model, f: Frequencies) -> tuple[Result, Fits | None]:
         return Result(np.full(len(f), np.nan), notes={text + remedy: f.n > 0}), None
     classes = f.classes(model.cutoff)
     fits = fit(model, classes, f.occasions)
-    failed = ~fits.converged
     repeated = classes.total(classes.frequencies * (classes.counts > 1)) > 0
+    # Ones alone say nothing of a one-inflated law, since they may all be inflated.
+    known = repeated if model.inflated else np.diff(classes.start) > 0
+    failed, endless = known & ~fits.converged, known & fits.converged & fits.unbounded
     bound = (
         "chao_binomial" if model.on_occasions else "chao_geometric" if model.law == "geometric" else "chao"
     )
-    endless, fine = fits.unbounded & ~failed, ~fits.unbounded & ~failed & (np.diff(classes.start) > 0)
-    notes = {f"the fit did not converge; use {bound}": failed}
-    if model.cutoff is None:
-        notes[ALL_SINGLETONS] = endless & ~repeated
+    if model.cutoff is not None:
+        notes = {"no count from 2 to the cutoff was seen; raise the cutoff": ~repeated & (f.n > 0)}
     else:
-        notes["every count up to the cutoff is 1, so N has no limit; raise the cutoff"] = endless & ~repeated
-        notes["every count is above the cutoff; raise it"] = (np.diff(classes.start) == 0) & (f.n > 0)
-    if model.dispersed or model.components != 1:
-        cause = "the shape tends to 0" if model.dispersed else "one component is almost never seen"
-        remedy = "" if model.dispersed else "fewer components, or "
-        text = f"the likelihood rises without limit in N as {cause}; use {remedy}the lower bound {bound}"
-        notes[text] = endless & repeated
-    notes |= {text: tables & fine for text, tables in _edges(model, fits).items()}
-    return Result(f.n + fits.unseen, fits.se, notes, unbounded=fits.unbounded, not_converged=failed), fits
+        notes = only_singletons(f) if model.inflated else {ALL_SINGLETONS: endless & ~repeated}
+    if model.components == 1:
+        cause, remedy = "the shape tends to 0" if model.dispersed else "the mean tends to 0", "the"
+    else:
+        cause, remedy = "one component tends to 0", "fewer components, or the"
+    notes[f"the likelihood rises without limit in N as {cause}; use {remedy} lower bound {bound}"] = (
+        endless & repeated
+    )
+    if model.components == "auto" and model.law == "poisson":
+        remedy = "a fixed number of components, since these counts need very many, or the"
+    notes[f"the fit did not converge; use {remedy} lower bound {bound}"] = failed
+    notes |= {text: tables & known & ~failed & ~endless for text, tables in _edges(model, fits).items()}
+    size = np.where(known, f.n + fits.unseen, np.nan)
+    return Result(size, fits.se, notes, unbounded=endless, not_converged=failed), fits
 
 
 def _edges(model: Model, fits: Fits) -> dict[str, Mask]:

@@ -87,8 +87,10 @@ def _bound_with_variance(
     roots = np.sqrt(np.exp(logs + choices[:, None]).sum(-1))
     # The information is 4 JJᵀ, where J holds the slopes of √P(x). The first weight follows from the others.
     jacobian, slopes = 2 * (roots[:, 2:] - roots[:, :1]), odds[:, 2:] - odds[:, :1]
+    # √P keeps its length. Left in, the nudge's error in that direction would pass for information.
+    jacobian -= (jacobian * roots[:, :1]).sum(-1, keepdims=True) * roots[:, :1]
     lengths = np.sqrt(np.square(jacobian).sum(-1))
-    influence = _shortest_solution(jacobian / lengths[..., None], slopes / lengths)
+    influence = _shortest_solution(jacobian / lengths[..., None], slopes / lengths, 1e-9)
     return odds[:, 0], np.square(influence).sum(-1)
 
 
@@ -112,5 +114,5 @@ def _bound(logs: Floats, m: int, at_zero: bool, at_one: bool) -> Floats:
     return np.square(own + extra).sum(-1)
 
 
-def _shortest_solution(matrices: Floats, vectors: Floats) -> Floats:
-    return (np.linalg.pinv(np.nan_to_num(matrices), 1e-13) * vectors[..., None, :]).sum(-1)
+def _shortest_solution(matrices: Floats, vectors: Floats, tolerance: float = 1e-13) -> Floats:
+    return (np.linalg.pinv(np.nan_to_num(matrices), tolerance) * vectors[..., None, :]).sum(-1)

@@ -31,7 +31,7 @@ def mixture_poisson(
     return estimate("mixture_poisson", f, components=components, likelihood=likelihood)
 
 
-@estimator(cost=100, profile=partial(profile_limits, "mixture_geometric"))
+@estimator(cost=300, profile=partial(profile_limits, "mixture_geometric"))
 def mixture_geometric(
     f: Frequencies,
     *,

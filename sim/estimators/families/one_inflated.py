@@ -15,7 +15,7 @@ def one_inflated_poisson(f: Frequencies, *, likelihood: Likelihood = "conditiona
 
     Formula: N = n/(1 − e^−λ), with λ fitted to the counts from 2 up; `mle_poisson` if that leaves no excess of ones.
     Assumes: counts are Poisson with one rate, but a share of the units seen are recorded once.
-    Undefined: unbounded when every unit was seen once.
+    Undefined: when every unit was seen once.
     Source: Godwin and Böhning (2017).
     """
     return estimate("one_inflated_poisson", f, likelihood=likelihood)
@@ -27,7 +27,7 @@ def one_inflated_geometric(f: Frequencies, *, likelihood: Likelihood = "conditio
 
     Formula: N = n/(1 − p), with p fitted to the counts from 2 up; `mle_geometric` if that leaves no excess of ones.
     Assumes: counts are geometric with one parameter, but a share of the units seen are recorded once.
-    Undefined: unbounded when every unit was seen once.
+    Undefined: when every unit was seen once.
     Source: the model of Godwin and Böhning (2017), with geometric counts.
     """
     return estimate("one_inflated_geometric", f, likelihood=likelihood)
@@ -40,7 +40,7 @@ def one_inflated_binomial(f: Frequencies, *, likelihood: Likelihood = "condition
     Formula: N = n/(1 − (1 − p)^m), with p fitted to the counts from 2 up; `mle_binomial` if that leaves no excess
         of ones.
     Assumes: counts are binomial on m occasions, but a share of the units seen are recorded once.
-    Undefined: with fewer than three occasions; unbounded when every unit was seen once.
+    Undefined: with fewer than three occasions, or when every unit was seen once.
     Source: the model of Godwin and Böhning (2017), with binomial counts.
     """
     return estimate("one_inflated_binomial", f, likelihood=likelihood)

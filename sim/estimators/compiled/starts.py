@@ -1,0 +1,81 @@
+"""Starting mixtures made from runs of classes, or by rearranging a mixture."""
+
+import numpy as np
+
+from sim.estimators.compiled.components import Table, largest_value, position, value_at, value_near
+from sim.estimators.compiled.mixture import merged
+from sim.estimators.compiled.newton import FLOOR
+from sim.frequencies import Floats
+from sim.jit import jit
+
+_APART = 2.5  # SDs, beyond which two counts need two components
+
+
+@jit
+def pooled(table: Table, first: int, stop: int) -> Floats:
+    """One component for a run of classes."""
+    component, units, mean = np.zeros(2), 0.0, 0.0
+    for i in range(first, stop):
+        units += table.frequencies[i]
+        mean += table.frequencies[i] / units * (table.counts[i] - mean)
+    component[0], component[1] = units / table.n, value_near(table.kernel, mean)
+    return component
+
+
+@jit
+def clusters(table: Table) -> Floats:
+    """A component for each run of counts that one could explain."""
+    classes = len(table.counts)
+    point, size, first = np.zeros(2 * classes), 0, np.int64(0)
+    for i in range(1, classes + 1):
+        if i == classes or _place(table, i) > _place(table, first) + _APART:
+            run = pooled(table, first, i)
+            point[size], point[size + 1], size, first = run[0], run[1], size + 2, i
+    return point[:size]
+
+
+@jit
+def rearranged(table: Table, point: Floats, merging: bool) -> list[Floats]:
+    """Starts with a component taken off its bound, where it may be stuck, or with two neighbours merged."""
+    starts, kernel = [], table.kernel
+    for p in range(1, len(point) if len(point) > 2 else 0, 2):
+        if not FLOOR < point[p] < largest_value(kernel):
+            place = position(kernel, point[p])
+            gap = position(kernel, point[p + 2 if p == 1 else p - 2]) - place
+            for parts in range(2, 5 if abs(gap) > _APART else 3):
+                start = point.copy()
+                start[p] = value_at(kernel, place + gap / parts)
+                starts.append(start)
+    for p in range(0, len(point) - 2 if merging else 0, 2):
+        starts.append(merged(point, p))
+    return starts
+
+
+@jit
+def add_cuts(table: Table, point: Floats, starts: list[Floats]) -> None:
+    """Add starts that divide the classes of two distant neighbours anew: each division can be a local maximum."""
+    kernel, classes = table.kernel, len(table.counts)
+    for p in range(1, len(point) - 2, 2):
+        left, right = position(kernel, point[p]), position(kernel, point[p + 2])
+        if right - left < _APART:
+            continue
+        first, stop = np.int64(0), classes
+        while p > 1 and first < stop and 2 * _place(table, first) < left + position(kernel, point[p - 2]):
+            first += 1
+        while (
+            p + 4 < len(point)
+            and stop
+            and 2 * _place(table, stop - 1) > right + position(kernel, point[p + 4])
+        ):
+            stop -= 1
+        cut = stop - 1
+        while cut > first:
+            start, low, high = point.copy(), pooled(table, first, cut), pooled(table, cut, stop)
+            start[p - 1], start[p], start[p + 1], start[p + 2] = low[0], low[1], high[0], high[1]
+            starts.append(start)
+            cut -= 1 + (stop - cut) // 8  # every gap in the sparse tail matters, but few in the bulk
+
+
+@jit(inline=True)
+def _place(table: Table, i: int) -> float:
+    return position(table.kernel, value_near(table.kernel, table.counts[i]))

@@ -106,6 +106,11 @@ class Reference:
     def profile(self, f0, likelihood, starts=30):
         """The profile log-likelihood at f0, up to a constant."""
         n, value = sum(self.table.values()), self.maximise(lambda theta: self.complete(theta, f0), starts)
+        if self.components > 1:  # also start with most of the population in one class that is rarely seen
+            shift = -np.log1p(f0 / n) * (
+                np.isin(np.arange(self.size), range(1, self.components), invert=True)
+            )
+            value = max(value, self.maximise(lambda theta: self.complete(theta + shift, f0), starts))
         if likelihood == "full":
             return value + float(self.log_choices(f0))
         return value - n * np.log(n / (n + f0)) - special.xlogy(f0, f0 / (n + f0))

@@ -86,17 +86,15 @@ def test_the_bound_is_attained_by_few_points_and_is_below_the_odds_otherwise():
 
 
 def test_mao_is_the_formula_at_the_fitted_probabilities():
-    """With six occasions, three points fit as well as any number, but for a fourth at 0 and 1 together."""
+    """They come from the three-point fit, wherever the gradient function shows that it is the NPMLE."""
     f, at_zero = sim.scenario("pledger/b2").sample(100, 200), 0
-    rows = resolve("mao")(f)
+    rows, p = resolve("mao")(f), np.linspace(1e-6, 1, 500)[:, None]
+    laws = stats.binom.pmf(np.arange(1, 7), 6, p) / (1 - (1 - p) ** 6)
     for i in range(len(f)):
         model = fit_model(f.take([i]), "mixture_binomial:components=3")
         fitted = model.probabilities(np.arange(1, 7))
-        if not np.allclose(fitted * f.n[i], f.dense(6)[i, 1:], atol=1e-3) and model.parameter_count == 5:
-            rates = np.linspace(1e-6, 1, 500)[:, None]
-            gradient = stats.binom.pmf(np.arange(1, 7), 6, rates) / (1 - (1 - rates) ** 6) / fitted
-            if (gradient @ f.dense(6)[i, 1:]).max() > f.n[i] + 1e-4:
-                continue
+        if (laws @ (f.dense(6)[i, 1:] / fitted)).max() > f.n[i] + 1e-4:
+            continue
         at_zero += model.status == Status.unbounded
         assert rows.estimate[i] == pytest.approx(f.n[i] * (1 + plain_bound(fitted)), rel=1e-3)
     assert at_zero > 10

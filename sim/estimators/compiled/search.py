@@ -32,10 +32,10 @@ def fit_single(
         if len(x) == 0:
             continue
         table = table_of(kernel, x, f, unseen[i], np.bool_(False))
-        _copy(climb(table, pooled(table, np.int64(0), len(x)), rows[i]), points[i, 2 * inflated :])
+        _copy(climb(table, pooled(table, 0, len(x)), rows[i]), points[i, 2 * inflated :])
         if inflated and x[0] == 1 and len(x) > 1:  # the plain fit stands unless extra ones improve on it
             table, guess, row = table_of(kernel, x, f, unseen[i], inflated), np.zeros(4), np.zeros(COLUMNS)
-            rest = pooled(table, np.int64(1), len(x))
+            rest = pooled(table, 1, len(x))
             guess[0], guess[2], guess[3] = 1 - rest[0], rest[0], rest[1]
             found = climb(table, guess, row)
             if _exceeds(row[LOGLIK], rows[i, LOGLIK], table.n):
@@ -81,8 +81,8 @@ def _best_of_each_size(table: Table, most: int) -> tuple[Floats, Floats]:
     """
     rows, points = np.full((most + 2, COLUMNS), -np.inf), np.zeros((most + 2, 2 * most + 2))
     fresh, row, grid = np.zeros(most + 2), np.zeros(COLUMNS), grid_of(table)
-    _copy(climb(table, pooled(table, np.int64(0), len(table.counts)), rows[1]), points[1])
-    size = np.int64(1)
+    _copy(climb(table, pooled(table, 0, len(table.counts)), rows[1]), points[1])
+    size = 1
     for _ in range(20 * most):
         point, fresh[size] = points[size, : 2 * size].copy(), 0
         starts = rearranged(table, point, size > 2)

@@ -26,7 +26,7 @@ def pooled(table: Table, first: int, stop: int) -> Floats:
 def clusters(table: Table) -> Floats:
     """A component for each run of counts that one could explain."""
     classes = len(table.counts)
-    point, size, first = np.zeros(2 * classes), 0, np.int64(0)
+    point, size, first = np.zeros(2 * classes), 0, 0
     for i in range(1, classes + 1):
         if i == classes or _place(table, i) > _place(table, first) + _APART:
             run = pooled(table, first, i)
@@ -59,7 +59,7 @@ def add_cuts(table: Table, point: Floats, starts: list[Floats]) -> None:
         left, right = position(kernel, point[p]), position(kernel, point[p + 2])
         if right - left < _APART:
             continue
-        first, stop = np.int64(0), classes
+        first, stop = 0, classes
         while p > 1 and first < stop and 2 * _place(table, first) < left + position(kernel, point[p - 2]):
             first += 1
         while (

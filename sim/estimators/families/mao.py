@@ -33,10 +33,8 @@ def mao(f: Frequencies, *, likelihood: Likelihood = "conditional") -> Result:
     sizes, at_zero, endless = fits.sizes, fits.unbounded, (f[1] == f.n) & (f.n > 0)
     weights, values = fits.points[:, ::2], fits.points[:, 1::2]
     at_one = values.max(axis=1) >= 1 - FLOOR
-    # H has a term for each component, but for one at 0, and one at 1 if m is odd. With at most K terms and
-    # nothing at 0, the bound is the mixture's own odds, so that the fit already has the answer.
-    terms = sizes - at_zero - at_one * (m % 2)
-    pending = np.flatnonzero((at_zero | (terms > m // 2)) & ~endless & fits.converged)
+    # With at most K components and none at 0, the bound is the mixture's own odds, which the fit has.
+    pending = np.flatnonzero((at_zero | (sizes > m // 2)) & ~endless & fits.converged)
     kinds = (4 * sizes + 2 * at_zero + at_one)[pending]
     for kind in np.unique(kinds):
         i, k = pending[kinds == kind], kind // 4
@@ -98,6 +96,7 @@ def _bound(logs: Floats, m: int, at_zero: bool, at_one: bool) -> Floats:
     """aᵀH⁺a as |B⁺a|², where H = BBᵀ has a column of B for each component. That keeps twice the digits."""
     order = m // 2
     a = np.exp(logs[..., :order, :]).sum(-1)
+    # A component at 0 adds nothing to H, and nor does one at 1 if m is odd.
     columns = logs[..., 1 : 2 * order : 2, int(at_zero) : logs.shape[-1] - at_one * (m % 2)] / 2
     if columns.shape[-1] == 0:
         return np.zeros(a.shape[:-1])

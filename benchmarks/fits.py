@@ -92,7 +92,8 @@ def compare(
     cases = [(one.classes().counts, one.classes().frequencies) for one in tables]
     goals = np.array([fit_model(one, label).loglik for one in tables])
     if problem:
-        best = np.fmax.accumulate([minimise(problem, *case) for case in cases], axis=1)
+        found = np.array([minimise(problem, *case) for case in cases])
+        best = np.maximum.accumulate(np.where(np.isfinite(found), found, -np.inf), axis=1)
         starts = 1 + int(np.argmax((best > goals[:, None] - EQUAL).sum(0)))
         runs = [partial(minimise, problem, *case, starts) for case in cases]
         gaps, effort = best[:, starts - 1] - goals, f"{starts} start(s)"

@@ -88,6 +88,7 @@ def _log_probabilities(model: Model, occasions: int | None, point: Floats, count
         from sim.estimators.compiled.search import mixture_log_probabilities
 
         logs[possible] = mixture_log_probabilities(x, kernel_of(model, occasions), model.inflated, point)
+        logs -= np.log(point[::2].sum())  # the fit's weights sum to 1 only within its tolerance
     return logs
 
 

@@ -25,6 +25,7 @@ def test_the_law_is_a_scenario_with_the_fitted_probabilities(name, table):
     truncated = np.append(0, exact[1:]) / (1 - exact[0])
     np.testing.assert_allclose(model.probabilities(np.arange(12)), truncated, rtol=1e-7)
     assert model.estimate == pytest.approx(f.n[0] / (1 - exact[0]))
+    assert model.probabilities(np.arange(1, 500)).sum() == pytest.approx(1, abs=1e-11)
     assert model.loglik == pytest.approx(frequencies @ np.log(truncated[x.astype(int)]))
 
 

@@ -11,7 +11,7 @@ from sim.estimators.result import Result
 from sim.frequencies import Floats, Frequencies
 
 
-@estimator(cost=0.1, profile=partial(profile_limits, "mle_poisson"))
+@estimator(cost=0.05, profile=partial(profile_limits, "mle_poisson"))
 def mle_poisson(f: Frequencies, *, likelihood: Likelihood = "conditional") -> Result:
     """Maximum likelihood for Poisson counts.
 

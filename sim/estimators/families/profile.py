@@ -39,7 +39,7 @@ def profile_limits(name: str, f: Frequencies, level: float, **options: Any) -> t
     stride = np.clip(np.nan_to_num(z * fits.se / fits.unseen, nan=1), 1e-9, 1)
     lower = _crossing(excess, centre, np.full(len(f), np.log(_NEAREST)), -stride, z)
     upper = _crossing(excess, centre, far, stride, z)
-    return f.n + np.exp(lower), f.n + np.exp(upper)
+    return f.n + np.minimum(np.exp(lower), fits.unseen), f.n + np.exp(upper)
 
 
 def _profile(model: Model, f: Frequencies, fits: Fits, tables: Integers, f0: Floats, n: Floats) -> Floats:

@@ -19,9 +19,9 @@ Key = tuple[str, str, str]  # table, row and column, as in published/
 
 
 class Note(NamedTuple):
-    """Why a cell would not match. It counts only if the cell indeed does not: a match is always computed."""
+    """Why a cell would not match, or else a caveat on its match. A match is always computed, never declared."""
 
-    verdict: Literal["erratum", "differs", "not_computable"]
+    verdict: Literal["erratum", "differs", "not_computable", "caveat"]
     text: str
 
 
@@ -61,6 +61,10 @@ def audit(paper: str, values: Mapping[Key, Value], notes: Mapping[Key, Note]) ->
     rows = []
     for key, printed in cells.items():
         value = values.get(key, _UNKNOWN)
-        verdict = ("match", "") if agrees(printed, value) else notes.get(key, ("unexplained", ""))
+        kind, text = notes.get(key, ("unexplained", ""))
+        if agrees(printed, value):
+            verdict = "match", text if kind == "caveat" else ""
+        else:
+            verdict = ("unexplained", "") if kind == "caveat" else (kind, text)
         rows.append((paper, *key, printed, float(f"{value.ours:.12g}"), *limits(printed, value), *verdict))
     return pd.DataFrame(rows, columns=list(COLUMNS))

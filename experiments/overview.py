@@ -14,6 +14,7 @@ from .reruns import SHARE
 MARKER = "<!-- Written by `crsim tables`. -->"
 _MOST_LISTED = 6
 _SECTIONS = {
+    "match": "Matches with a caveat",
     "erratum": "Errata",
     "differs": "Results that we could not reproduce",
     "not_computable": "Results that need data the paper does not give",
@@ -63,7 +64,8 @@ def section(paper: str, findings: Findings, audit: pd.DataFrame) -> str:
         "",
     ]
     for verdict, heading in _SECTIONS.items():
-        if len(cells := audit[audit["verdict"] == verdict]):
+        noted = (audit["note"] != "") | (verdict != "match")
+        if len(cells := audit[(audit["verdict"] == verdict) & noted]):
             items = [
                 f"- **{_where(group)}** {escape_markdown(note)}".rstrip()
                 for note, group in cells.groupby("note", sort=False)

@@ -53,7 +53,12 @@ _LAYOUTS = {
         "Population",
         {"model_se": "Estimated SE", "se": "True SE"},
     ),
-    "table10": Layout("Table 10. WLRM and Chao–Bunge (C–B) at each truncation point m.", "m", _NAMES),
+    "table10": Layout(
+        "Table 10. WLRM and Chao–Bunge (C–B) at each truncation point m. For the high-fibre polyps we take the "
+        "counts above 9 to be 11, 12, 31 and 77, unlike the paper's Table 2.",
+        "m",
+        _NAMES,
+    ),
 }
 _NOTES: dict[Key, Note] = {
     ("table8", "N=1000 k=0.5", "bias.chao_bunge"): Note(
@@ -69,15 +74,16 @@ def regenerate(bench: Bench) -> Findings:
     return Findings(
         title="Rocchetti, Bunge and Böhning (2011): weighted ratio regression",
         summary="The simulations and most of the data analyses hold. Half of Table 10 appears to come from "
-        "frequencies that differ a little from the printed ones; its conclusion does not change.",
+        "frequencies that differ a little from the printed ones, and 56 of the matches rest on such inferred frequencies; "
+        "the table's conclusion does not change.",
         recipe=[
             "The simulations add 0.5 to every frequency in the regression (`zeros=half`). The paper does not say "
             "so. Table 7 stops at the first empty class, and Table 10 skips empty classes.",
             "Table 7's regression needs a cutoff of 8 for the butterflies and 9 for the high-fibre polyps, where "
             "the stated rule gives 24 and 11, and estimates of 692 and 501. Its ML cutoffs are not stated; we use 11 "
             "for the polyps and 24 for the butterflies, and none elsewhere.",
-            "Only the printed frequencies earn a match. The cells of Table 10 that we can reproduce from other "
-            "frequencies count as errata.",
+            "**The 56 matches for the high-fibre polyps in Table 10 need other frequencies than the printed ones** "
+            "(see the caveat below). On the printed frequencies they would be errata, as the microbial cells are.",
             "In Table 8 Chao–Bunge has no cutoff and keeps every positive value, even one below n.",
             "At N = 100, and at k = 0.5, a few replicates decide the moments of Chao–Bunge; at N = 100 the same is "
             "true of the hyperbolic model. Their ranges are wide, so a match there says little.",

@@ -117,3 +117,13 @@ def test_other_files_are_not_overwritten(tmp_path, name):
 def test_an_unknown_paper_is_refused(tmp_path):
     with pytest.raises(InputError, match="boehning2011"):
         regenerate(["boehning2012"], tmp_path, 1, 1)
+
+
+@pytest.mark.parametrize(("ours", "expected"), [(1.08, ["match", "if"]), (2, ["unexplained", ""])])
+def test_a_caveat_goes_with_a_match_and_never_makes_one(ours, expected):
+    rows = audit(
+        "boehning2011",
+        {("table3", "1", "rate"): exact(ours)},
+        {("table3", "1", "rate"): Note("caveat", "if")},
+    )
+    assert rows.query("row == '1' and column == 'rate'")[["verdict", "note"]].values.tolist() == [expected]

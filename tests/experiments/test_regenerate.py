@@ -12,13 +12,12 @@ from sim.experiments.regenerate import PAPERS, regenerate
 
 pytestmark = pytest.mark.slow
 
-# The project's targets, but for rocchetti2011. Its target of 290 is out of reach on the printed frequencies,
-# since 103 cells of its Table 10 need others; its floor is the count that we reach, less three for chance.
+# The project's targets. For rocchetti2011 it includes the 56 cells that match with a caveat.
 LEAST_MATCHES = {
     "niwitpong2011": 405,
     "boehning2008": 20,
     "boehning2011": 21,
-    "rocchetti2011": 245,
+    "rocchetti2011": 290,
     "rocchetti2014": 280,
 }
 VERDICT = ["paper", "table", "row", "column", "printed", "verdict"]

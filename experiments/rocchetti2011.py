@@ -74,8 +74,8 @@ def regenerate(bench: Bench) -> Findings:
     return Findings(
         title="Rocchetti, Bunge and Böhning (2011): weighted ratio regression",
         summary="The simulations and most of the data analyses hold. Half of Table 10 appears to come from "
-        "frequencies that differ a little from the printed ones, and 56 of the matches rest on such inferred frequencies; "
-        "the table's conclusion does not change.",
+        "frequencies that differ a little from the printed ones, and 56 of the matches rest on such inferred "
+        "frequencies; the table's conclusion does not change.",
         recipe=[
             "The simulations add 0.5 to every frequency in the regression (`zeros=half`). The paper does not say "
             "so. Table 7 stops at the first empty class, and Table 10 skips empty classes.",

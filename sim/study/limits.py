@@ -25,6 +25,10 @@ def large_n_limit(scenario: Scenario, estimator: Estimator) -> float:
     """
     if not isinstance(scenario.law, Mixed | Explicit) or not estimator.batched:
         return math.nan
+    if estimator.name == "mixture_poisson" and estimator.setting("components") == "auto":
+        return (
+            math.nan
+        )  # the NPMLE is unbounded in a share of samples of any size, whatever the expected table gives
     rows = estimator.without_limits(_expected_tables(scenario.law))
     first, second = (rows.estimate / _SIZES).tolist()
     defined = np.isin(rows.status, [Status.ok, Status.unbounded]).all()

@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -136,6 +137,7 @@ def _design(units: pd.DataFrame, count: str, formula: str) -> tuple[Floats, list
         factors = {factor.expr: _columns(factor, units) for term in parsed for factor in term.factors}
     except Exception as error:
         raise _unreadable(formula, error) from None
+    _check_no_bare_power(right)
     needed = list(dict.fromkeys(name for names in factors.values() for name in names))
     if count in needed:
         raise InputError(f"the count {count!r} cannot explain itself; take it out of the formula")
@@ -169,6 +171,15 @@ def _design(units: pd.DataFrame, count: str, formula: str) -> tuple[Floats, list
         row, column = np.argwhere(~np.isfinite(design))[0]
         raise InputError(f"the term {terms[column]} has no finite value in row {units.index[row]}")
     return design, terms, categorical
+
+
+def _check_no_bare_power(formula: str) -> None:
+    """In a formula, age^2 crosses age with itself, which is just age."""
+    from formulaic.parser.algos import tokenize
+
+    for term, operator in pairwise(token.token for token in tokenize(formula)):
+        if operator in ("^", "**") and term != ")":
+            raise InputError(f"{operator} after {term} is not a power in a formula; write it as in I(age**2)")
 
 
 def _columns(factor: Any, units: pd.DataFrame) -> list[str]:

@@ -99,6 +99,11 @@ def analyse(
     if f.open_from != 1 and (f[1] == f.n).all():
         notes += ("no unit was seen twice or more, so the data cannot say how many were missed",)
     if data.covariates is not None:
+        if f.occasions:
+            notes += (
+                f"fits with covariates assume counts without an upper limit; with only {f.occasions}"
+                " occasions, they tend to make N too large",
+            )
         frames = _with_covariates(data, estimators, named, shared)
         return Analysis(data, estimators, shared, frames[0], notes, *frames[1:])
     instead = selection.fallbacks(f)

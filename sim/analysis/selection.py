@@ -26,6 +26,8 @@ def choose(f: Frequencies, specs: Any, covariates: bool) -> tuple[list[Estimator
         if isinstance(spec, str) and spec == "all":
             chosen |= {name: resolve(name) for name in (WITH_COVARIATES if covariates else registered())}
             continue
+        if isinstance(spec, str) and "," in spec.partition(":")[0]:
+            raise InputError(f"{spec!r} names several estimators; give each its own -e, or in Python a list")
         estimator = resolve(spec)
         if estimator.needs_occasions and f.occasions is None:
             raise InputError(f"{estimator.name} {NEEDS_OCCASIONS}")

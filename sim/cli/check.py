@@ -1,17 +1,18 @@
 """`crsim check`: the conformance suite."""
 
-import argparse
 from typing import Any
 
+from sim.cli.parser import Parser
 from sim.errors import InputError, RunError
 
 
 def main(arguments: list[str]) -> None:
-    parser = argparse.ArgumentParser(
-        prog="crsim check",
-        description="Check that estimators give sound answers, on awkward tables too, and that under their "
-        "own model they are consistent and have the right SE. The exit status is 1 if a check fails.",
-        epilog="example: crsim check --plugin mine.py --scenario negative_binomial:k=2,mean=1",
+    parser = Parser(
+        "check",
+        "Check that estimators give sound answers, on awkward tables too, and that under\n"
+        "their own model they are consistent and have the right SE. The exit status is 1\n"
+        "if a check fails.",
+        "example: crsim check --plugin mine.py --scenario negative_binomial:k=2,mean=1",
     )
     parser.add_argument(
         "estimators",

@@ -1,12 +1,12 @@
 """`crsim estimate`: a population's size from a file, typed frequencies or a bundled data set."""
 
-import argparse
 import io
 import logging
 import sys
 from pathlib import Path
 
 from sim.cli.data_options import add_data_options, read_data
+from sim.cli.parser import Parser
 from sim.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -40,6 +40,7 @@ def main(arguments: list[str]) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a redirected stream may have a narrow code page
         sys.stdout.reconfigure(errors="backslashreplace")
     if options.format == "csv":
+        log.info("Read %s.", data.layout)  # the other formats say so themselves
         sys.stdout.write(to_csv(done.estimates))
     else:
         sys.stdout.write((as_json if options.format == "json" else as_text)(done, fit_models(done)))
@@ -58,15 +59,9 @@ def _check_plot(path: Path) -> None:
         raise InputError(f"there is no folder {str(path.parent)!r} for the plot; create it first")
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="crsim estimate",
-        usage="%(prog)s DATA [options]",
-        description="Estimate the size of a population from how often its units were seen.",
-        epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
+def _parser() -> Parser:
+    parser = Parser("estimate", "Estimate a population's size from how often its units were seen.", _EXAMPLES)
+    parser.usage = "%(prog)s DATA [options]"
     flag = parser.add_argument_group("estimates").add_argument
     flag(
         "-e",

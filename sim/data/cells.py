@@ -6,6 +6,7 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -15,7 +16,11 @@ from sim.frequencies import LARGEST_EXACT, Floats, Integers, Mask
 
 _MISSING = pa.array(spelling.MISSING, TEXT)
 
-_BITS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+_BITS = {"true": 1.0, "yes": 1.0, "y": 1.0, "x": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
+# Rows that share one of these would count as one unit, seen very often.
+_NO_ID = (
+    r"(?i)^(unk|un(known|marked|ringed|banded|tagged|identified)|missing|none|anonymous|no (id|tag|ring))$"
+)
 
 
 def counts(sheet: Sheet, column: Column) -> tuple[Floats, Mask]:
@@ -102,7 +107,7 @@ def _decimal_mark(sheet: Sheet, column: Column, codes: Integers, texts: list[str
 def ids(sheet: Sheet, column: Column) -> Integers:
     """A number for each distinct id, from 0. Ids are compared as text."""
     codes, distinct = column.encoded()
-    missing = flags(pc.is_in(distinct, _MISSING))
+    missing = flags(pc.is_in(distinct, _MISSING)) | flags(pc.match_substring_regex(distinct, _NO_ID))
     sheet.refuse(column, missing[codes], "is not an id; fill it in or remove the row")
     rounded = flags(pc.match_substring_regex(distinct, r"^\d([.,]\d+)?[eE]\+\d\d$"))
     problem = "is a long id rounded to a number, which can merge units; store the ids as text"
@@ -120,7 +125,7 @@ def ids(sheet: Sheet, column: Column) -> Integers:
 
 
 def _look_alike(ids: pa.Array) -> list[str]:
-    """Ids that differ only in letter case, leading zeros or a final point, if there are any."""
+    """Ids that differ only in letter case, spaces, leading zeros or a final point, if there are any."""
     if not pc.all(pc.string_is_ascii(ids)).as_py():
         loose = pa.array([_loosely(text) for text in ids.to_pylist()], TEXT)
     else:
@@ -128,6 +133,7 @@ def _look_alike(ids: pa.Array) -> list[str]:
         one_case = loose.equals(ids) or pc.ascii_upper(ids).equals(ids)
         if one_case and len(pc.binary_length(ids).unique()) == 1:
             return []  # as in most large logs, which are spared a second table of ids
+    loose = pc.replace_substring(loose, " ", "")
     codes = pc.ascii_rtrim(pc.ascii_ltrim(loose, "0"), ".").dictionary_encode().indices.to_numpy()
     times = np.bincount(codes)
     return list(ids.filter(pa.array(codes == times.argmax()))[:2].to_pylist()) if times.max() > 1 else []
@@ -154,7 +160,7 @@ def labels(sheet: Sheet, column: Column) -> tuple[Integers, list[str]]:
 def covariate(sheet: Sheet, column: Column) -> Any:
     """Numbers, or else labels; NaN or None where a value is missing. Codes such as 007 are labels."""
     if sheet.frame is not None:
-        return sheet.frame.iloc[sheet.rows - 1, column.position - 1].array
+        return _typed_covariate(sheet, column)
     if not column.numeric or any(re.match(r"0\d|[<>≥]|.*\+$", text) for text in column.glance):
         codes, texts = labels(sheet, column)
         return np.array([None if text in spelling.MISSING else text for text in texts], object)[codes]
@@ -165,3 +171,14 @@ def covariate(sheet: Sheet, column: Column) -> Any:
     problem = "is not a number, unlike the rest of the column; correct it"
     sheet.refuse(column, np.array([x is None for x in numbers])[codes], problem)
     return np.array(numbers, float)[codes]
+
+
+def _typed_covariate(sheet: Sheet, column: Column) -> Any:
+    """A DataFrame's column keeps its type, but its text is tidied as a file's is."""
+    values = sheet.frame.iloc[sheet.rows - 1, column.position - 1]
+    if not (values.dtype == object or isinstance(values.dtype, pd.StringDtype)):
+        return values.array
+    if column.numeric:
+        sheet.notes.append(f"{column} holds numbers as text, so they were read as categories")
+    codes, texts = labels(sheet, column)
+    return np.array([text or None for text in texts], object)[codes]

@@ -40,7 +40,7 @@ def typed(text: str) -> Sheet | None:
     for i, cell in enumerate(columns[1], 1):
         if re.search(r"\d\s+\S", cell):
             raise InputError(f"row {i}: cannot read {cell!r} as one frequency; write pairs, as in 1:32 2:16")
-    return Sheet.of(["count", "frequency"], columns, usual_decimal=".")
+    return Sheet.of(["count", "frequency"], columns, usual_decimal=".", is_pairs=True)
 
 
 def read_text(data: bytes, request: Request) -> Sheet:

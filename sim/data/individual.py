@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from sim.data import cells, names
+from sim.data import cells, doubts, names
 from sim.data.request import MAX_SAMPLES, Request, check_size
 from sim.data.sheet import Column, Sheet, flags, listed
 from sim.data.tabulated import by, row_names, sample_names
@@ -34,9 +34,7 @@ def units(sheet: Sheet, request: Request, count: Column, frequency: Column | Non
     fx, weighted = _weights(sheet, frequency)
     if len(x) > 5 and x[-1] == x[:-1].sum():
         sheet.notes.append(f"row {sheet.rows[-1]} was read as a unit, but equals the total of the rows above")
-    unit = None if group else sheet.called(("id",), [count])
-    if unit and len(set(unit.glance)) < len(unit.glance):
-        sheet.notes.append(f"each row was read as a unit, but {unit} repeats; --id adds up a unit's rows")
+    doubts.note_repeated_units(sheet, count, group)
     layout = f"one row a unit{weighted}, with counts in {count}{by(group)}"
     return Tally(layout, Samples.by(sheet, group), x, fx, is_open, entry_of_row=np.arange(len(x)))
 
@@ -56,8 +54,8 @@ def sightings(sheet: Sheet, request: Request, unit: Column) -> Tally:
     x = np.bincount(entry, cells.wholes(sheet, count, "count") if count else None).astype(float)
     if not samples.names:
         samples = Samples(np.zeros(len(x), np.int64))
-    if not count and (likely := sheet.called(names.COUNT[:11] + names.FREQUENCY, [unit, group])):
-        sheet.notes.append(f"each row was read as one sighting; if {likely} says how many, give --count")
+    if not count:
+        doubts.note_doubtful_sightings(sheet, unit, group, repeats=len(x) < len(sheet))
     rows = f"the sightings in {count}, added up by the" if count else "one row a sighting, with"
     return Tally(f"{rows} ids in {unit}{by(group)}", samples, x, entry_of_row=entry)
 
@@ -70,6 +68,7 @@ def history_columns(sheet: Sheet, request: Request) -> list[Column]:
     """The columns that look like occasions, or else the one that looks like whole histories."""
     taken = [*map(sheet.find, request.named), *mentioned(sheet, request).values()]
     free = [column for column in sheet.columns if column not in taken and not column.is_label]
+    free = [column for column in free if column.key not in names.TRAIT]
     free = [
         c for c in free if not (names.is_total(c.name) or names.is_known(c.name)) or c.key in names.HISTORY
     ]
@@ -97,6 +96,8 @@ def histories(sheet: Sheet, request: Request) -> Tally:
         x, occasions = _strings(sheet, columns[0], request.occasions)
         layout = f"capture histories in {columns[0]}"
     else:
+        if not request.columns:
+            doubts.check_occasions(sheet, request, columns)
         ticks_only = all(cells.bit(cell) == 1 for c in columns for cell in set(c.glance))
         x = sum((cells.bits(sheet, c, empty_is_zero=ticks_only) for c in columns), np.zeros(len(sheet)))
         occasions = len(columns)
@@ -126,9 +127,8 @@ def _strings(sheet: Sheet, column: Column, occasions: int | None) -> tuple[Float
         )
         sheet.refuse(column, length < longest, problem)
     lost_zeros = occasions and occasions > longest and not pc.any(pc.starts_with(text, "0")).as_py()
-    return pc.count_substring(text, "1").to_numpy().astype(
-        float
-    ), occasions if occasions and lost_zeros else longest
+    captures = pc.count_substring(text, "1").to_numpy().astype(float)
+    return captures, occasions if occasions and lost_zeros else longest
 
 
 def _check_no_weights(sheet: Sheet, used: list[Column], x: Floats) -> None:
@@ -139,7 +139,7 @@ def _check_no_weights(sheet: Sheet, used: list[Column], x: Floats) -> None:
             continue
         if not np.array_equal(cells.wholes(sheet, column, "count"), x):
             raise InputError(
-                f"cannot tell what {column} holds; give --frequency {column.title} if it is the number of"
+                f"cannot tell what {column} holds; give --frequency {column.argument} if it is the number of"
                 f" units with each history, or else {_ASK_OCCASIONS}"
             )
 
@@ -150,6 +150,7 @@ def matrix(sheet: Sheet, request: Request) -> Tally:
     across = request.layout == "species-by-sample"
     if across and request.group is not None:
         raise InputError("the samples of a species-by-sample matrix are its columns; leave out --group")
+    doubts.note_orientation(sheet, request.layout or "")
     titles = sample_names(columns) if across else row_names(sheet, _find(sheet, request.group), columns)
     check_size("samples", len(titles), MAX_SAMPLES)
     samples: list[Integers] = []
@@ -180,7 +181,7 @@ def _matrix_columns(sheet: Sheet, request: Request) -> list[Column]:
     like_names = 2 < len(set(first.glance)) == len(first.glance) and stem(first) not in map(stem, columns[1:])
     if columns[0] is first and unnamed_rows and like_names:
         raise InputError(
-            f"cannot tell whether {first} holds counts or names; give --id {first.title} if it holds"
+            f"cannot tell whether {first} holds counts or names; give --id {first.argument} if it holds"
             " names, or name the columns of counts with --columns"
         )
     if left_out:

@@ -1,11 +1,10 @@
 """Decides a sheet's layout from the flags, the columns' names and their cells, or asks for the flag."""
 
 import numpy as np
-import pyarrow.compute as pc
 
-from sim.data import cells, individual, names, spelling, tabulated
+from sim.data import cells, doubts, individual, names, spelling, tabulated
 from sim.data.request import Request
-from sim.data.sheet import Column, Sheet, flags, listed
+from sim.data.sheet import Column, Sheet, listed
 from sim.data.tabulated import ASK_COLUMNS
 from sim.data.tally import Tally
 from sim.errors import InputError
@@ -29,7 +28,7 @@ def tally_of(sheet: Sheet, request: Request) -> Tally:
         if getattr(request, flag) is not None and layout not in layouts:
             raise InputError(f"--{flag} has no use in the layout {layout}; leave it out, or give --layout")
     if layout not in ("frequencies", "sightings"):
-        _check_no_summaries(sheet)
+        doubts.check_no_summaries(sheet)
     if layout == "wide":
         return tabulated.wide(sheet, request)
     if layout == "histories":
@@ -46,15 +45,11 @@ def tally_of(sheet: Sheet, request: Request) -> Tally:
     frequency = _frequency(sheet, request, count)
     if request.frequency is None and frequency and frequency.key not in names.FREQUENCY[:3]:
         frequency = None
+    if frequency is None and request.layout is None:
+        doubts.check_one_row_a_unit(sheet, request, count)
+    if frequency and request.frequency is None:
+        sheet.notes.append(f"took {frequency} as the number of units that each row stands for")
     return individual.units(sheet, request, count, frequency)
-
-
-def _check_no_summaries(sheet: Sheet) -> None:
-    """A subtotal or a mean among the rows would be counted as a unit."""
-    first = sheet.columns[0]
-    if first.is_label or not first.name:
-        found = pc.match_substring_regex(first.cells, r"(?i)^(sum|mean|average):?$|\b(sub)?totals?\b")
-        sheet.refuse(first, flags(found), "looks like a summary of other rows; remove the row or rename it")
 
 
 def _needed(sheet: Sheet, flag: str, wanted: str | int | None, words: tuple[str, ...]) -> Column:
@@ -78,7 +73,7 @@ def _frequency(sheet: Sheet, request: Request, count: Column | None) -> Column |
 
 def _detect(sheet: Sheet, request: Request) -> str:
     if request.id is not None:
-        one_row_each = request.count is None and _all_differ(sheet.find(request.id))
+        one_row_each = request.count is None and sheet.find(request.id).all_differ
         return "histories" if one_row_each and _are_histories(sheet, request) else "sightings"
     if request.count is not None:
         return _layout_with_count(sheet, request, sheet.find(request.count))
@@ -87,6 +82,8 @@ def _detect(sheet: Sheet, request: Request) -> str:
     if request.columns:
         raise InputError("say what the --columns hold: give --layout histories, wide or species-by-sample")
     if count and request.covariates is not None and count.key in names.COUNT[:6]:
+        if other := sheet.called(names.COUNT[:11], [count, *map(sheet.find, request.named)]):
+            raise InputError(f"{count} or {other} could say how often a unit was seen; give --count COLUMN")
         return "units"
     if count and frequency:
         return "frequencies"
@@ -105,21 +102,7 @@ def _layout_with_count(sheet: Sheet, request: Request, count: Column) -> str:
     if request.frequency is not None or request.columns:
         return "frequencies"
     frequency = _frequency(sheet, request, count)
-    if frequency and frequency.key in names.FREQUENCY[:3]:
-        return "frequencies"
-    others = [column for column in _number_columns(sheet, request) if column is not count]
-    distinct = _all_differ(count)
-    suspect = frequency or next((column for column in others if not column.is_label), None)
-    if suspect and (distinct or (frequency and request.group is not None)):
-        raise InputError(
-            f"cannot tell whether each row is one unit; give --frequency {suspect.title} if {suspect}"
-            " is the number of units with each count, or else --layout units"
-        )
-    return "units"
-
-
-def _all_differ(column: Column) -> bool:
-    return len(set(column.glance)) == len(column.glance) > 1
+    return "frequencies" if frequency and frequency.key in names.FREQUENCY[:3] else "units"
 
 
 def _is_wide(sheet: Sheet) -> bool:
@@ -141,12 +124,12 @@ def _are_histories(sheet: Sheet, request: Request) -> bool:
         return columns[0].key in names.HISTORY or padded
     numbered = len({individual.stem(column) for column in columns}) == 1
     binary = all(column.share(cells.is_bit) >= 0.9 for column in columns if column.glance)
-    return numbered and binary and len(sheet) > 2 and not sheet.called(("species", "taxon", "otu", "otuid"))
+    return numbered and binary and len(sheet) > 2 and not sheet.called(names.SPECIES)
 
 
 def _number_columns(sheet: Sheet, request: Request) -> list[Column]:
     group = None if request.group is None else sheet.find(request.group)
-    columns = [column for column in sheet.columns if column.numeric and column is not group]
+    columns = [c for c in sheet.columns if c.numeric and c is not group and not names.is_share(c.name)]
     if len(columns) == 3 and sheet.has_header and names.is_row_names(columns[0].name):
         return columns[1:]
     return columns
@@ -158,8 +141,8 @@ def _frequencies(sheet: Sheet, request: Request) -> Tally:
     if count and request.columns:
         return tabulated.frequencies(sheet, request, count, sheet.find_all(request.columns))
     frequency = _frequency(sheet, request, count)
-    if count and frequency and request.count is None and request.frequency is None:
-        _check_not_swapped(count, frequency)
+    if count and frequency and request.count is None and request.frequency is None and not sheet.is_pairs:
+        _check_not_swapped(count, frequency, request)
     if not (count and frequency):
         pair = _number_columns(sheet, request)
         if len(pair) == 2 and request.count is not None and count in pair:
@@ -176,12 +159,16 @@ def _frequencies(sheet: Sheet, request: Request) -> Tally:
     return tabulated.frequencies(sheet, request, count, [frequency])
 
 
-def _check_not_swapped(count: Column, frequency: Column) -> None:
+def _check_not_swapped(count: Column, frequency: Column, request: Request) -> None:
     """In ecology, "frequency" can be how often a species was seen, and "count" the number of such species."""
     x, fx = _values(count), _values(frequency)
-    if min(len(x), len(fx)) > 2 and list(fx[:3]) == [1, 2, 3] and x[0] > max(x[1], len(x)):
+    if request.group is not None:  # each sample has the same counts again
+        fx = np.unique(fx) if 2 * len(set(fx)) <= len(fx) else fx
+    if min(len(x), len(fx)) < 2 or fx[0] > 2 or (np.diff(fx) <= 0).any() or (np.diff(x[:3]) > 0).all():
+        return
+    if x.max() > fx.max() or (list(fx[:3]) == [1, 2, 3] and x[0] > len(x)):
         raise InputError(
-            f"{frequency} runs 1, 2, 3 as counts do; give --count {frequency.title} --frequency {count.title}"
+            f"{frequency} rises as counts do; give --count {frequency.argument} --frequency {count.argument}"
             " if it says how often units were seen, or else name the columns the other way round"
         )
 
@@ -190,7 +177,8 @@ def _order(sheet: Sheet, request: Request) -> tuple[Column, Column] | None:
     """The counts and the frequencies, in two columns whose names do not settle it, if their cells do."""
     first, second = _number_columns(sheet, request)
     told = request.layout == "frequencies"
-    if not told and len(sheet.columns) > 2 + (request.group is not None) + (sheet.columns[0] is not first):
+    width = sum(not names.is_share(column.name) for column in sheet.columns)
+    if not told and width > 2 + (request.group is not None) + (sheet.columns[0] is not first):
         return None
     a, b = (_as_counts(column, request) for column in (first, second))
     # The usual order needs less evidence than the reverse.
@@ -200,17 +188,19 @@ def _order(sheet: Sheet, request: Request) -> tuple[Column, Column] | None:
         count, frequency = second, first
     else:
         return None
-    if count.key in names.FREQUENCY or count.is_label or frequency.is_label:
+    how_many = names.says_how_many(count.name)
+    is_label = count.is_label or (frequency.is_label and not (how_many and frequency.key == "species"))
+    if count.key in names.FREQUENCY or is_label:
         return None
-    if told or frequency.key in names.FREQUENCY:
+    named = frequency.key in names.FREQUENCY
+    if told or (named and (how_many or len(count.glance) <= 10)):
         return count, frequency
     # Units numbered 1, 2, 3, ... beside their counts look the same, but have many rows of small numbers.
     x, fx = _values(count), _values(frequency)
     repeats = request.group is None and 2 * len(set(x)) <= len(x)
     if len(x) > 5 and (x.min() > 2 or fx.max(initial=0) < len(set(x)) or repeats):
         return None
-    named_count = frequency.key in names.COUNT and count.key not in names.COUNT
-    return None if named_count else (count, frequency)
+    return None if frequency.key in names.COUNT and not how_many else (count, frequency)
 
 
 def _values(column: Column) -> np.ndarray:
@@ -236,8 +226,8 @@ def _ambiguous(sheet: Sheet, count: Column | None) -> InputError:
         )
     unit = next((column for column in sheet.columns if column.is_label), None)
     choices = {
-        f"--count {count.title if count else 'COLUMN'}": "one row a unit",
-        f"--id {unit.title if unit else 'COLUMN'}": "one row a sighting",
+        f"--count {count.argument if count else 'COLUMN'}": "one row a unit",
+        f"--id {unit.argument if unit else 'COLUMN'}": "one row a sighting",
         "--count COLUMN --frequency COLUMN": "a table of frequencies",
         "--layout histories": "a 0/1 column for each occasion",
         "--layout wide": "a row of frequencies f1, f2, ...",

@@ -12,6 +12,13 @@ FREQUENCY = ("frequency", "frequencies", "freq", "fx", "fy", "fj", "fk", "nj", "
 # These name frequencies beside a count column, but are often something else.
 MAYBE_FREQUENCY = ("n", "units", "cases", "individuals", "people", "number")
 HISTORY = ("ch", "history", "histories", "capturehistory", "encounterhistory")
+SPECIES = ("species", "taxon", "otu", "otuid")
+SAMPLE = ("sample", "site", "plot")
+# These describe a unit, and are not occasions even when they hold 0 and 1.
+TRAIT = ("sex", "gender", "male", "female", "age", "adult", "juvenile", "dead", "died", "status")
+_UNIT = re.compile(r"id|(species|taxon|otu|unit|case|patient|person|animal|subject|tag|ring)(id|no|number)?")
+_HOW_MANY = re.compile(r"(?i)(number|no\.?|#)[ _.]of[ _.]|(n|num|times)[ _.]|individuals$")
+_SHARE = re.compile(r"(?i)%|percent|proportion|cumul|\b(pct|prop|cum)\b")
 _LABEL = re.compile(
     r"id|name|unit|case|patient|person|animal|individual|subject|tag|row|no|species|taxon|otu|asv"
     r"|sample|site|plot|group|year|(unit|case|patient|person|animal|subject|tax|otu|feature|sample|site)id"
@@ -28,6 +35,21 @@ def key(name: str) -> str:
 def is_label(name: str) -> bool:
     """Whether a column of this name holds the names of units or samples, even if they are numbers."""
     return bool(_LABEL.fullmatch(key(name)) or re.search(r"(?i)[\W_]id$", name))
+
+
+def is_unit(name: str) -> bool:
+    """Whether a column of this name says which unit a row is about."""
+    return bool(_UNIT.fullmatch(key(name)))
+
+
+def says_how_many(name: str) -> bool:
+    """Whether this is a name such as "visits" or "Number of arrests", which no column of ids would have."""
+    return key(name) in COUNT or bool(_HOW_MANY.match(name))
+
+
+def is_share(name: str) -> bool:
+    """Whether a column of this name holds percentages or running totals."""
+    return bool(_SHARE.search(name))
 
 
 def is_row_names(name: str) -> bool:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,8 @@ def _from_mapping(source: Mapping[Any, Any], request: Request) -> Sheet:
     values = list(source.values())
     if values and all(isinstance(value, Mapping) for value in values):
         rows = [(name, x, fx) for name, table in source.items() for x, fx in (table or {1: 0}).items()]
-        return from_frame(pd.DataFrame(rows, columns=["sample", "count", "frequency"], dtype=object))
+        frame = pd.DataFrame(rows, columns=["sample", "count", "frequency"], dtype=object)
+        return replace(from_frame(frame), is_pairs=True)
     if any(isinstance(value, Iterable) and not isinstance(value, str) for value in values):
         try:
             return from_frame(pd.DataFrame(source))
@@ -74,7 +76,7 @@ def _from_series(series: Any, request: Request) -> Sheet:
     positions = series.index.equals(pd.RangeIndex(len(series)))
     says_so = request.layout or names.key(name) in names.FREQUENCY
     if says_so and not (positions and isinstance(series.index, pd.RangeIndex)):
-        return Sheet.of(["count", "frequency"], both, usual_decimal=".")
+        return Sheet.of(["count", "frequency"], both, usual_decimal=".", is_pairs=True)
     # A table has the counts 1 and 2, and few rows. A filtered column has many rows, of small numbers.
     largest = pd.to_numeric(series, errors="coerce").max()
     if len(series) and (
@@ -82,7 +84,7 @@ def _from_series(series: Any, request: Request) -> Sheet:
     ):
         raise InputError(_BARE)
     note = 'took the keys as the counts and the values as the frequencies; if not, give layout="units"'
-    return Sheet.of(["count", "frequency"], both, notes=[note], usual_decimal=".")
+    return Sheet.of(["count", "frequency"], both, notes=[note], usual_decimal=".", is_pairs=True)
 
 
 def from_frame(frame: Any) -> Sheet:

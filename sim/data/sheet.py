@@ -44,6 +44,11 @@ class Column:
         return self.name or str(self.position)
 
     @property
+    def argument(self) -> str:
+        """The title as it is typed in a shell."""
+        return self.title if re.fullmatch(r"[\w.]+", self.title) else f'"{self.title}"'
+
+    @property
     def key(self) -> str:
         return names.key(self.name)
 
@@ -61,8 +66,16 @@ class Column:
     @cached_property
     def glance(self) -> list[str]:
         """The first cells that hold a value: enough to tell what kind of column this is."""
-        first = pc.utf8_trim(self.raw[:_GLANCE], PADDING).to_pylist()
-        return [cell for cell in first if cell not in spelling.MISSING]
+        return [cell for cell in self.first(_GLANCE) if cell not in spelling.MISSING]
+
+    def first(self, rows: int) -> list[str]:
+        """The cells of the first rows."""
+        return list(pc.utf8_trim(self.raw[:rows], PADDING).to_pylist())
+
+    @property
+    def all_differ(self) -> bool:
+        """Whether none of the first values repeats."""
+        return len(set(self.glance)) == len(self.glance) > 1
 
     def mostly(self, test: Callable[[str], Any]) -> bool:
         """Whether most values pass. A column is judged so, that one bad cell is refused and not skipped."""
@@ -92,7 +105,7 @@ class Sheet:
 
     `notes` collects what the user must be told about how it was read. `decimal` is the decimal mark
     that the user gave, `usual_decimal` the one that the format implies, and `frame` the DataFrame that
-    it came from, whose types covariates keep.
+    it came from, whose types covariates keep. `is_pairs` marks typed pairs and dicts, whose header is ours.
     """
 
     columns: Sequence[Column]
@@ -101,6 +114,7 @@ class Sheet:
     decimal: str | None = None
     usual_decimal: str | None = None
     frame: Any = None
+    is_pairs: bool = False
 
     @classmethod
     def of(cls, header: Sequence[str], columns: Iterable[Any], first_row: int = 1, **more: Any) -> Sheet:
@@ -159,6 +173,14 @@ class Sheet:
         """The column whose name comes first in `words`, if any."""
         keys = {column.key for column in self.columns if column not in apart_from}
         return next((self.find(word) for word in words if word in keys), None)
+
+    def repeat(self, columns: Sequence[Column]) -> tuple[int, int] | None:
+        """The numbers of two rows that agree in all these columns, if any of the first 20,000 do."""
+        earlier: dict[tuple[str, ...], int] = {}
+        for i, row in enumerate(zip(*(column.first(20_000) for column in columns), strict=True)):
+            if earlier.setdefault(row, i) != i:
+                return self.rows[earlier[row]], self.rows[i]
+        return None
 
     def refuse(self, column: Column, bad: Mask, problem: str) -> None:
         """If any row is `bad`, raise an error that names the first."""

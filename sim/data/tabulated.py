@@ -1,5 +1,7 @@
 """Layouts in which the user has already counted the units: two columns, or a wide row."""
 
+import re
+
 import numpy as np
 
 from sim.data import cells, names, spelling
@@ -10,6 +12,8 @@ from sim.errors import InputError
 from sim.frequencies import Floats, Integers, Mask
 
 ASK_COLUMNS = "give --count COLUMN and --frequency COLUMN, by name or number"
+_SUMS = ("n", "s", "all")
+_UNKNOWN_ZERO = "left out the zero count, which has no frequency"
 
 
 def frequencies(sheet: Sheet, request: Request, count: Column, frequency: list[Column]) -> Tally:
@@ -18,8 +22,14 @@ def frequencies(sheet: Sheet, request: Request, count: Column, frequency: list[C
     totals = np.flatnonzero(np.array([names.is_total(text) for text in distinct.to_pylist()])[codes])
     if 0 < len(totals) < len(sheet):
         sheet.notes.append(f"left out the totals (rows {listed(sheet.rows[totals])})")
+    # Papers print the unknown f0 as "?" or leave it empty.
+    zeros = np.flatnonzero(np.array([spelling.without_f(t) == "0" for t in distinct.to_pylist()])[codes])
+    unknown = [i for i in zeros.tolist() if all(c.cell(i) in spelling.MISSING for c in frequency)]
+    if unknown:
+        sheet.notes.append(_UNKNOWN_ZERO)
+    if 0 < len(left_out := [*totals, *unknown]) < len(sheet):
         positions = [column.position for column in (count, *frequency)]
-        sheet = sheet.without(totals)
+        sheet = sheet.without(left_out)
         count, *frequency = ({c.position: c for c in sheet.columns}[position] for position in positions)
     group = None if request.group is None else sheet.find(request.group)
     if group and len(frequency) > 1:
@@ -29,7 +39,12 @@ def frequencies(sheet: Sheet, request: Request, count: Column, frequency: list[C
     others = [column for column in sheet.columns if column not in (count, group, *frequency)]
     if repeat := _repeat(x, is_open, samples.index):
         first, second = repeat
-        hint = f", or give --group if {others[0]} names samples" if others and not group else ""
+        hint = ""
+        if others and not group:
+            hint = (
+                f". If {others[0]} splits the table, give --group {others[0].argument}, or add up its parts"
+                f" with --layout units --frequency {frequency[0].argument}"
+            )
         raise InputError(
             f"the count {count.cell(second)} is given twice, in rows {sheet.rows[first]} and"
             f" {sheet.rows[second]}; give each count once{hint}"
@@ -79,6 +94,8 @@ def wide(sheet: Sheet, request: Request) -> Tally:
     group = None if request.group is None else sheet.find(request.group)
     if len(sheet.columns) == 1 and not classes(sheet):
         fx = cells.wholes(sheet, sheet.columns[0], "frequency")
+        if fx[0] == 0:  # as from np.bincount
+            sheet.notes.append("the first value, 0, was read as f1; if it is f0, leave it out")
         return Tally(
             "the frequencies f1, f2, ... in order",
             Samples.by(sheet, None),
@@ -87,6 +104,10 @@ def wide(sheet: Sheet, request: Request) -> Tally:
         )
     chosen = sheet.find_all(request.columns) if request.columns else None
     columns = [column for column in chosen or classes(sheet) or sheet.columns if column is not group]
+    unknown = [c for c in columns if spelling.without_f(c.name) == "0" and not c.glance]
+    if unknown and len(columns) > 1:
+        sheet.notes.append(_UNKNOWN_ZERO)
+        columns = [column for column in columns if column not in unknown]
     if set(columns) <= set(classes(sheet)):
         heading = Sheet.of(["header"], [[column.name for column in columns]], usual_decimal=".")
         x, is_open = cells.counts(heading, heading.columns[0])
@@ -96,8 +117,7 @@ def wide(sheet: Sheet, request: Request) -> Tally:
         if not chosen:
             _check_the_rest(sheet, [*columns, group])
     else:
-        if not chosen and not columns[0].numeric:
-            columns = columns[1:]
+        columns = _in_order(sheet, columns, chosen=bool(chosen))
         x, is_open = np.arange(1, len(columns) + 1, dtype=float), np.zeros(len(columns), bool)
         layout = f"the frequencies f1, f2, ... in the columns {listed(column.title for column in columns)}"
     many = len(sheet) > 1
@@ -108,10 +128,32 @@ def wide(sheet: Sheet, request: Request) -> Tally:
     return _by_row(layout + (", a row for each sample" if many else ""), titles, x, is_open, matrix)
 
 
+def _in_order(sheet: Sheet, columns: list[Column], *, chosen: bool) -> list[Column]:
+    """The columns to take as f1, f2, ... by their places, since no count heads them."""
+    if not chosen:
+        first = columns[0]
+        if not first.numeric or first.is_label or (sheet.has_header and names.is_row_names(first.name)):
+            columns = columns[1:]
+        if totals := [c for c in columns if names.is_total(c.name) or c.key in _SUMS]:
+            sheet.notes.append(f"did not use the columns {listed(column.title for column in totals)}")
+            columns = [column for column in columns if column not in totals]
+    if not columns:
+        raise InputError("no column holds frequencies; check the file, or name them with --columns")
+    for place, column in enumerate(columns, 1):
+        number = re.search(r"\d+", column.name)
+        is_open = re.search(r"(?i)[+>≥]|more|plus", column.name)
+        if is_open or (number and int(number[0]) != place):
+            raise InputError(
+                f"cannot tell which count {column} stands for; head the columns f1, f2, ..., and an open"
+                " class as in f11+"
+            )
+    return columns
+
+
 def _check_the_rest(sheet: Sheet, used: list[Column | None]) -> None:
     """A column such as "more" may hold units that would otherwise be lost."""
     for column in sheet.columns[1:]:
-        known = column.is_label or names.is_total(column.name) or column.key in ("n", "s")
+        known = column.is_label or names.is_total(column.name) or column.key in _SUMS
         if column not in used and column.numeric and column.glance and not known:
             raise InputError(
                 f"{column} holds numbers but is not headed by a count; rename it, as in f11+,"

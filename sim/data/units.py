@@ -29,7 +29,14 @@ def mentioned(sheet: Sheet, request: Request) -> dict[str, Column]:
         if names.key(name) in keys:
             found[name] = sheet.find(name)
         elif name not in ("True", "False", "None") and not name.startswith(("np.", "contr.")):
-            raise unknown("covariate", name, [column.title for column in sheet.columns[:200]])
+            titles = [column.title for column in sheet.columns[:200]]
+            spaced = [title for title in titles if name.casefold() in re.split(r"\W", title.casefold())]
+            if spaced:
+                quoted = " or ".join(f"`{title}`" for title in spaced[:4])
+                raise InputError(f"unknown covariate {name!r}; write a name in full, in backticks: {quoted}")
+            raise unknown("covariate", name, titles)
+    if request.count is not None and (count := sheet.find(request.count)) in found.values():
+        raise InputError(f"the counts in {count} cannot explain themselves; take them out of the formula")
     if request.strata is not None:
         found[request.strata] = sheet.find(request.strata)
     return found

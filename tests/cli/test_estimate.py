@@ -13,7 +13,7 @@ import pytest
 from scipy import optimize, stats
 
 from sim.cli import main
-from tests.data.samples import CHOLERA, TABLE
+from tests.data.samples import CHOLERA, TABLE, UNITS
 
 CASES = str(Path(__file__).parents[1] / "fixtures" / "cases.csv")
 
@@ -124,3 +124,24 @@ def test_a_closed_form_loads_no_heavy_module():
     out = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert "87.00" in out
     assert out.endswith("set()\n")
+
+
+def test_a_mistyped_flag_gets_one_message(run):
+    [message] = run("cholera", "--cuont", "x", status=2).err.splitlines()
+    assert "unknown flag '--cuont'; did you mean '--count'" in message
+
+
+def test_estimators_joined_by_a_comma_are_refused(run):
+    assert "its own -e" in run("cholera", "-e", "chao,zelterman", status=2).err
+
+
+def test_csv_output_says_what_was_read(run):
+    assert "Read counts in column 'count'" in run("1:32", "2:16", "-e", "chao", "--format", "csv").err
+
+
+def test_covariates_warn_of_fixed_occasions_and_refuse_a_bare_power(run, tmp_path):
+    path = tmp_path / "units.csv"
+    path.write_text(UNITS)
+    arguments = path, "--count", "visits", "--covariates"
+    assert "with only 5 occasions" in run(*arguments, "1", "--occasions", 5).err
+    assert "I(age**2)" in run(*arguments, "age + age^2", status=2).err

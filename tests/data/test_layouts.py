@@ -79,7 +79,7 @@ def test_ways_to_write_one_table(text, options):
         ("1,4\n6,3\n16,2\n32,1", "--frequency COLUMN"),
         ("id,day\na,Monday\na,Friday\nb,Monday", "--id id"),
         (MATRIX, "--layout species-by-sample"),
-        ("t1,t2,t3,male\n1,0,1,1\n0,1,0,0\n1,0,0,1", "--layout histories"),
+        ("t1,t2,t3,pregnant\n1,0,1,1\n0,1,0,0\n1,0,0,1", "--layout histories"),
         ("t1,t2,n\n1,0,30\n0,1,12\n1,1,9", "--frequency n"),
         ("1,0,1,30\n0,1,0,12\n1,1,0,9", "--frequency 4"),
         ("f1,f2,more\n32,16,7", "f11\\+"),

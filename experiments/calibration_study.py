@@ -22,7 +22,7 @@ from sim.study.summary import mean_with_error, root
 
 SIZE = 500
 DATA_SETS = 100
-DATA_SEED = 2  # not the calibrations' own, so that no simulated replicate is the data set itself
+DATA_SEED = 3  # not the calibrations' own, so that no simulated replicate is the data set itself
 REPLICATES = 200
 
 # Each scenario, and whether one of the fitted families contains it.

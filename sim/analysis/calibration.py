@@ -18,6 +18,7 @@ from sim.analysis.goodness_of_fit import pearson_test
 from sim.data.reading import Data, read
 from sim.errors import InputError
 from sim.estimators.models import FittedModel, fit_model
+from sim.estimators.registry import resolve
 from sim.estimators.result import Status
 from sim.frequencies import Frequencies
 from sim.scenarios.scenario import Scenario
@@ -25,8 +26,9 @@ from sim.study.design import make_design
 from sim.study.run import Run
 from sim.study.simulate import simulate
 
-LEVEL = 0.05  # of Pearson's test
+LEVEL = 0.01  # of Pearson's test: it is worse to lose the true model than to keep a doubtful one
 AIC_MARGIN = 10  # a model this far behind the best has next to no support (Burnham and Anderson 2002)
+_AS_NEAR = 2  # in AIC
 _LARGEST_SIMULATED = 10**9
 # Each model's estimator, and the simpler models that it contains.
 _COUNT_MODELS = {
@@ -53,7 +55,7 @@ _ESTIMATORS = ["all", "chao:corrected=true"]
 class Calibration:
     """The answer for one table.
 
-    models: each model's N, AIC and Pearson test, whether it `fits` and was `simulated`, and a `note`.
+    models: each model's N (`size`), SE, AIC and Pearson test, whether it `fits` and was `simulated`, and a `note`.
     scenarios: the simulated models, by name.
     performance: the summary of `run`, with each estimator's `score` and `failure` rate under each model.
     ranking: the estimators by their worst score, each with its value on the data. Those without one come last.
@@ -97,7 +99,8 @@ def calibrate(
     f = _checked(data)
     candidates = _OCCASION_MODELS if f.occasions else _COUNT_MODELS
     fits = {name: fit_model(f, estimator) for name, (estimator, _) in candidates.items()}
-    models = _judge(f, fits)
+    errors = [resolve(fit.label)(f).se[0] for fit in fits.values()]
+    models = _judge(f, fits, errors)
     sizes = models[models["simulated"]].set_index("model")["size"]
     study = [{"name": name, **fits[name].law, "size": round(size)} for name, size in sizes.items()]
     cells = make_design(
@@ -127,8 +130,8 @@ def _checked(data: Data) -> Frequencies:
     return f
 
 
-def _judge(f: Frequencies, fits: dict[str, FittedModel]) -> pd.DataFrame:
-    """Which models fit, and which are simulated: those that fit and have a finite N, or else the nearest."""
+def _judge(f: Frequencies, fits: dict[str, FittedModel], errors: list[float]) -> pd.DataFrame:
+    """Which models fit, and which are simulated: those that fit and pin N down, or else the nearest."""
     rows: list[dict[str, Any]] = []
     for name, fit in fits.items():
         row: dict[str, Any] = {
@@ -157,15 +160,22 @@ def _judge(f: Frequencies, fits: dict[str, FittedModel]) -> pd.DataFrame:
     if not finite.any():
         raise InputError("no model gives a finite N for these data, so there is nothing to simulate")
     models["fits"] = candidate & ~rejected & ~behind
-    models["simulated"] = models["fits"] & finite
+    # Simulating at an N that is mostly noise would favour the estimator that happens to share that noise.
+    models.insert(2, "se", errors)
+    pinned = finite & (models["se"] <= models["size"])
+    models["simulated"] = models["fits"] & pinned
     reasons = {
         "rejected by the χ² test": candidate & rejected,
         f"AIC over {AIC_MARGIN} behind the best": candidate & behind & ~rejected,
         "too few classes to test": models["fits"] & models["p_value"].isna(),
         "sets no limit on N, so it cannot be simulated": models["fits"] & ~finite,
+        "its SE exceeds its N": models["fits"] & finite & ~pinned,
     }
     if not models["simulated"].any():
-        models["simulated"] = reasons["used as the nearest"] = models.index == models["aic"][finite].idxmin()
+        usable = pinned if pinned.any() else finite
+        models["simulated"] = reasons["used as the nearest"] = usable & (
+            models["aic"] <= models["aic"][usable].min() + _AS_NEAR
+        )
     for reason, where in reasons.items():
         models.loc[where, "note"] = (models.loc[where, "note"] + f"; {reason}").str.removeprefix("; ")
     return models[[*models.columns.drop("note"), "note"]]

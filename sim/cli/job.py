@@ -54,14 +54,16 @@ class Job:
 
 def print_run(out: Path) -> None:
     """The main columns of a run's summary on stdout, and where to find the rest on stderr."""
-    summary = load(out).summary
+    run = load(out)
+    summary = run.summary
     print(summary_table(summary.head(_MOST_PRINTED)).text(), end="", flush=True)
     if len(summary) > _MOST_PRINTED:
         log.info("Shown are the first %d of %d rows.", _MOST_PRINTED, len(summary))
-    if errors := int(summary["error"].sum()):
-        log.warning(
-            "A plug-in raised an exception on %d replicates; the column `note` has each message.", errors
-        )
+    for label, rows in summary[summary["error"] > 0].groupby("estimator", sort=False):
+        cell = rows.iloc[0]
+        stored = run.select(cell["scenario"], cell["size"], label, cell.get("run"))
+        example = stored.loc[stored["status"] == "error", "note"].iloc[0]
+        log.warning("%s raised on %d replicates, such as: %s", label, rows["error"].sum(), example)
     log.info("Stored in %s", out)
 
 

@@ -36,6 +36,10 @@ class Composer:
     def __init__(self, arguments: Sequence[str], folders: Sequence[Path]) -> None:
         self.folders = folders
         self.overrides = [self._prepare(argument) for argument in arguments]
+        given = {argument.lstrip("+").partition("=")[0] for argument in arguments}
+        for key in set(re.findall(r"\$\{([\w.]+)\}", " ".join(arguments))) - given:
+            if not key.startswith("hydra."):
+                raise InputError(f"${{{key}}} has no value; give {key}=... on the command line too")
         with _plain_errors():
             self.parsed = OverridesParser.create().parse_overrides(self.overrides)
         self.swept = [override.key_or_group for override in self.parsed if override.is_sweep_override()]
@@ -74,6 +78,12 @@ class Composer:
         written, equals, value = argument.partition("=")
         key = written.lstrip("+")
         root, dot, _ = key.partition(".")
+        if re.match(r"hydra\.(run|sweep)\.", key):
+            raise InputError(f"{key} has no effect here; results go to the folder `out`")
+        if re.match(r"hydra[./]sweeper", key) or value.startswith("glob("):
+            raise InputError(
+                f"{argument!r} is not supported; list the values of a sweep, as in seed=1,2 or range(1,9)"
+            )
         if re.match(r"~?hydra[./]", key):
             return argument
         if not equals:
@@ -86,7 +96,7 @@ class Composer:
             return f"{key}={value}"
         if key in ("scenario", "study") and not value.startswith("{"):
             key += ".name"  # not one of Hydra's groups: the catalogue also finds these by path
-        if value[:1] not in ("'", '"'):
+        if value[:1] not in ("'", '"') and value != "null":
             if key == "out" or (root == "executor" and dot and ":" in value and value[0] != "["):
                 value = _quote(value)
             elif key == "estimators":

@@ -1,11 +1,11 @@
 """Calls a user's function, written for a batch or for one table, so that an exception costs one table."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from sim.errors import InputError
 from sim.estimators.result import Result
 from sim.frequencies import Floats, Frequencies, OpenClassError
 
@@ -15,6 +15,16 @@ _TRIAL_TABLES = [
     {1: 46, 2: 28, 3: 21, 4: 13, 5: 23, 6: 14},
     {1: 9, 2: 14, 3: 11, 4: 5, 6: 1},
 ]
+_AWKWARD_TABLES = [
+    {1: 10, 3: 3, 4: 1},
+    {2: 5, 3: 3, 4: 1},
+    {1: 7},
+    {1: 1, 2: 1},
+    {1: 480, 2: 90, 3: 60, 4: 20, 7: 3, 9: 1, 11: 2, 12: 1, 18: 1, 29: 1, 53: 1, 140: 1},
+]
+# These are the machine's fault as often as the table's, so the next run tries their replicates again.
+_PASSING = (ImportError, MemoryError, OSError)
+RETRIED = " (the next run tries again)"
 
 
 class Table(Mapping[int, float]):
@@ -55,48 +65,35 @@ class Table(Mapping[int, float]):
         return sum(1 for _ in self)
 
 
-def call_plugin(
-    function: Callable[..., Any], batch: bool, f: Frequencies, options: Mapping[str, Any]
-) -> Result:
-    """What a built-in would return for `f`. The function gets whole batches if `batch`, else single tables."""
-    call = partial(function, **options)
+def call_plugin(call: Callable[..., Any], f: Frequencies, batch: bool, guessed: bool) -> Result:
+    """What a built-in would return for `f`. `call` gets batches if `batch`, which may have been `guessed`."""
     values = np.full((2, len(f)), np.nan)
     errors: dict[str, list[int]] = {}
     # A batch that raises is halved until the tables at fault stand alone.
     pending = [(0, len(f))] if batch else [(i, i + 1) for i in range(len(f))]
     while pending:
         start, stop = pending.pop()
-        try:
-            if not batch:
-                values[:, start:stop] = _unpack(call(Table(f, start)), 1)
-            else:
-                part = f if stop - start == len(f) else f.take(slice(start, stop))
-                values[:, start:stop] = _unpack(call(part), stop - start)
-        except OpenClassError:
-            raise
-        except (Exception, SystemExit) as error:
-            if stop - start > 1:
-                pending += [(start, (start + stop) // 2), ((start + stop) // 2, stop)]
-            else:
-                errors.setdefault(f"{type(error).__name__}: {error}"[:500], []).append(start)
+        data = Table(f, start) if not batch else f if stop - start == len(f) else f.take(slice(start, stop))
+        answer = _attempt(call, data)
+        if isinstance(answer, BaseException) and batch and guessed and stop - start == 1:
+            alone = _attempt(call, Table(f, start))  # a function for one table that raised on every trial
+            answer = answer if isinstance(alone, BaseException) else alone
+        if isinstance(answer, OpenClassError):
+            raise answer
+        if not isinstance(answer, BaseException):
+            values[:, start:stop] = answer
+            if guessed and isinstance(data, Frequencies) and len(data) > 1:
+                _spot_check(call, data, answer)
+        elif stop - start > 1:
+            pending += [(start, (start + stop) // 2), ((start + stop) // 2, stop)]
+        else:
+            text = f"{type(answer).__name__}: {answer}"[:500] + RETRIED * isinstance(answer, _PASSING)
+            errors.setdefault(text, []).append(start)
     notes = {text: np.zeros(len(f), bool) for text in errors}
     failed = np.zeros(len(f), bool)
     for text, tables in errors.items():
         notes[text][tables] = failed[tables] = True
     return Result(values[0], values[1], notes, error=failed)
-
-
-def _unpack(answer: Any, tables: int) -> Floats:
-    """The estimates and SEs in a function's answer, as two rows."""
-    if isinstance(answer, Result):
-        answer = (answer.estimate, answer.se)
-    estimate, se = answer if isinstance(answer, tuple) else (answer, None)
-    values = np.empty((2, tables))
-    estimate = np.asarray(estimate, float)
-    if estimate.ndim > 1 or estimate.size != tables:
-        raise ValueError(f"returned {estimate.size} estimates for {tables} table(s); return one a table")
-    values[0], values[1] = estimate, np.nan if se is None else se
-    return values
 
 
 def takes_batches(call: Callable[..., Any]) -> bool:
@@ -105,19 +102,56 @@ def takes_batches(call: Callable[..., Any]) -> bool:
     A function of one table can run on a batch and be wrong, as with ``np.max(f[2])``. So a batch that
     runs must also equal its tables taken one at a time.
     """
-    f = Frequencies.from_tables(_TRIAL_TABLES, occasions=6)
+    plain = Frequencies.from_tables(_TRIAL_TABLES, occasions=6)
+    mixed = Frequencies.from_tables(_TRIAL_TABLES + _AWKWARD_TABLES)
+    for f in (plain, mixed):
+        whole, alone = _attempt(call, f), [_attempt(call, Table(f, i)) for i in range(len(f))]
+        if isinstance(whole, BaseException):
+            if f is plain:
+                return all(isinstance(row, BaseException) for row in alone)
+        elif any(_differs(whole[:, i], row) for i, row in enumerate(alone)):
+            return False
+    return True
 
-    def attempt(data: Any, tables: int) -> Floats | None:
-        try:
-            return _unpack(call(data), tables)
-        except (Exception, SystemExit):
-            return None
 
-    whole = attempt(f, len(f))
-    alone = [attempt(Table(f, i), 1) for i in range(len(f))]
-    if all(row is None for row in alone):
-        return True
-    return whole is not None and all(
-        row is None or np.allclose(whole[:, i], row[:, 0], rtol=1e-9, equal_nan=True)
-        for i, row in enumerate(alone)
+def _spot_check(call: Callable[..., Any], f: Frequencies, answer: Floats) -> None:
+    """The trial cannot reach every branch, so the most extreme tables of each real batch are checked too."""
+    keys = [f.n, *f.head.T[1:3]]
+    for i in {int(pick(key)) for key in keys for pick in (np.argmin, np.argmax)}:
+        if _differs(answer[:, i], _attempt(call, f.take([i]))):
+            raise InputError(
+                f"an estimator of yours gives another value for the table {f.to_dict(i)} in a batch than alone. "
+                "If it is written for one table, register it with @sim.estimator(batch=False)"
+            )
+
+
+def _differs(in_batch: Floats, alone: Floats | BaseException) -> bool:
+    return not isinstance(alone, BaseException) and not np.allclose(
+        in_batch, alone[:, 0], rtol=1e-6, equal_nan=True
     )
+
+
+def _attempt(call: Callable[..., Any], data: Frequencies | Table) -> Floats | BaseException:
+    """The estimates and SEs in a function's answer, as two rows, or else what it raised."""
+    tables = len(data) if isinstance(data, Frequencies) else 1
+    try:
+        answer = call(data)
+        if isinstance(answer, Result):
+            answer = (answer.estimate, answer.se)
+        estimate, se = map(_numbers, answer if isinstance(answer, tuple) else (answer, None))
+        if estimate.ndim > 1 or estimate.size != tables:
+            raise ValueError(f"returned {estimate.size} estimates for {tables} table(s); return one a table")
+        values = np.empty((2, tables))
+        values[0], values[1] = estimate, se
+    except (Exception, SystemExit) as error:
+        return error
+    return values
+
+
+def _numbers(value: Any) -> Floats:
+    """Floats, with NaN for None, for what is masked, and for what is not real."""
+    if np.iscomplexobj(value):
+        value = np.where(np.imag(value) == 0, np.real(value), np.nan)
+    if isinstance(value, np.ma.MaskedArray):
+        value = np.where(np.ma.getmaskarray(value), np.nan, value.data)
+    return np.asarray(value, float)

@@ -52,12 +52,16 @@ def options_of(function: Callable[..., Any]) -> dict[str, Option]:
     """The arguments after the first. Each needs a default."""
     try:
         hints = typing.get_type_hints(function, include_extras=True)
-    except NameError:  # a plug-in may annotate with names that exist for type checkers only
+    except (NameError, TypeError):  # names that exist for type checkers only, or a callable object
         hints = {}
     options = {}
     for name, parameter in list(inspect.signature(function).parameters.items())[1:]:
+        if parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
+            continue
         if parameter.default is parameter.empty:
-            raise InputError(f"estimator {function.__name__}: give the option {name!r} a default value")
+            raise InputError(
+                f"an estimator takes the frequencies and then options; give {name!r} a default value"
+            )
         options[name] = Option(name, parameter.default, hints.get(name, Any))
     return options
 

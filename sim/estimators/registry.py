@@ -45,7 +45,7 @@ class Estimator:
 
     @property
     def builtin(self) -> bool:
-        return self.function.__module__.startswith(f"{families.__name__}.")
+        return str(getattr(self.function, "__module__", "")).startswith(f"{families.__name__}.")
 
     @cached_property
     def options(self) -> dict[str, Option]:
@@ -104,7 +104,9 @@ class Estimator:
                 if self.builtin:
                     result = self.function(f, **self.arguments)
                 else:
-                    result = call_plugin(self.function, self.batched, f, self.arguments)
+                    result = call_plugin(
+                        partial(self.function, **self.arguments), f, self.batched, guessed=self.batch is None
+                    )
             except OpenClassError as error:
                 result = Result(np.full(len(f), np.nan), notes={str(error): np.ones(len(f), bool)})
             estimate, se, status = classify(result, f.n)
@@ -151,11 +153,15 @@ def estimator(
     """
 
     def register(function: Function) -> Function:
+        if not (name or hasattr(function, "__name__")):
+            raise InputError(
+                f"{function!r} has no name; give it one, as in sim.estimator(function, name='mine')"
+            )
         entry = Estimator(name or function.__name__, function, needs_occasions, batch, cost, profile)
         if not entry.builtin:
             _check_plugin(entry)
         _REGISTRY[entry.name] = entry
-        function.__dict__["estimator"] = entry
+        getattr(function, "__dict__", {})["estimator"] = entry
         return function
 
     return register(function) if function else register
@@ -190,7 +196,12 @@ def resolve(spec: Any) -> Estimator:
         options = {str(key): value for key, value in spec.items()}
         return resolve(options.pop("name")).with_options(**options)
     if callable(spec):
-        return (spec if hasattr(spec, "estimator") else estimator(spec)).estimator
+        entry = getattr(
+            spec, "estimator", None
+        )  # which `functools.wraps` may have copied from another function
+        if isinstance(entry, Estimator) and entry.function == spec:
+            return entry
+        return _REGISTRY[estimator(spec).__name__]
     if not isinstance(spec, str):
         raise InputError(f"{spec!r} is not an estimator; give a name, or a mapping with `name` and options")
     name, _, written = (part.strip() for part in spec.partition(":"))

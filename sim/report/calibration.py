@@ -16,8 +16,8 @@ SCORE = (
 )
 CAVEAT = (
     "The data cannot choose between models that fit the counts of the units seen, and yet such models can imply very "
-    "different N (Link 2003). Nor can they reveal a group that is almost never seen. The range above leaves out both "
-    "sampling error and models that were not tried, so the true N can lie outside it, most often above."
+    "different N (Link 2003). Nor can they reveal a group that is almost never seen. The models' range of N leaves "
+    "out both sampling error and models that were not tried, so the true N can lie outside it, most often above."
 )
 
 
@@ -55,22 +55,24 @@ def conclusions(calibration: Calibration) -> list[str]:
             )
     else:
         advice = "None of these estimators has a value on the data."
-    nearest = models.loc[models["simulated"], "model"].iloc[0]
+    nearest = " and ".join(models.loc[models["simulated"], "model"])
     fitting = int(models["fits"].sum())
     if not fitting:
         return [
             advice,
-            f"No model fits. The ranking rests on the nearest alone ({nearest}), so treat it as a rough guide.",
+            f"No model fits. The ranking rests on the nearest ({nearest}), so treat it as a rough guide.",
         ]
     if math.isinf(high):
         reach = (
             f"The models allow any N from {low:,.0f} upwards: one that fits sets no upper limit. The ranking covers "
             "only those with a finite N, so read every estimate as a lower bound."
         )
-    elif fitting == 1:
+    elif low == high:
         reach = f"Only the {nearest} model fits, with N = {low:,.0f}. The ranking takes it on trust."
     else:
-        reach = f"The {fitting} models that fit imply N from {low:,.0f} to {high:,.0f}."
+        reach = f"The plausible models imply N from {low:,.0f} to {high:,.0f}."
+        if (models["fits"] & ~models["simulated"]).any():
+            reach += " The ranking leaves out those whose N is too uncertain to simulate."
     return [advice, reach]
 
 
@@ -101,7 +103,7 @@ def ranking_table(ranking: Any) -> Table:
             ),
             f"{_size(row['lower'])} to {_size(row['upper'])}" if row["upper"] > 0 else "-",
             with_error(row["score"], row["score_mcse"]),
-            f"{_percent(row['lowest_bias'], '+')} to {_percent(row['highest_bias'], '+')}",
+            " to ".join(dict.fromkeys(_percent(row[end], "+") for end in ("lowest_bias", "highest_bias"))),
             *(_percent(row["worst_coverage"]), _percent(row["worst_failure"])),
         ]
         for index, row in ranking.iterrows()

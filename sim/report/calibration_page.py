@@ -22,7 +22,7 @@ def calibration_html(calibration: Calibration) -> str:
     models: list[Block] = [
         f"A model is kept unless Pearson's test rejects it at the {LEVEL:.0%} level, or its AIC is over {AIC_MARGIN} "
         "behind the best, or no better than that of a simpler model within it. Each "
-        "that is kept is simulated at its own N.",
+        "that is kept is simulated at its own N, unless its SE exceeds that N.",
         models_table(calibration),
         Plot(
             fitted_frequencies(calibration),

@@ -172,7 +172,9 @@ def tabulate(law: Law) -> tuple[Floats, Floats]:
     elif law.occasions:
         length, beyond = law.occasions + 1, 0.0
     else:
-        rest = law.survival(np.array(_TABLE_LENGTHS) - 1.0)
+        # Integrating for thousands of counts would cost more than the far tail's slower draws.
+        quick = all(isinstance(component, Point | Beta) for component in law.components)
+        rest = law.survival(np.array(_TABLE_LENGTHS[: None if quick else -1]) - 1.0)
         index = min(int(np.sum(rest > _NEGLIGIBLE)), len(rest) - 1)
         length, beyond = _TABLE_LENGTHS[index], rest[index]
     pmf = law.probabilities(np.arange(length, dtype=float))

@@ -79,10 +79,10 @@ class Scenario:
         return f"Scenario({self.label!r})"
 
 
-def expand(config: Mapping[str, Any], defaults: Mapping[str, Any] = {}) -> Iterator[Scenario]:
+def expand(config: Mapping[str, Any], usual_occasions: int | None = None) -> Iterator[Scenario]:
     """A scenario for each combination of the parameters that are lists.
 
-    The label has the name and every parameter, but for keys of the law that have their value in `defaults`.
+    The label has the name and every parameter, but leaves out the usual number of occasions.
     """
     name = str(config.get("name") or config.get("kernel") or "explicit")
     fixed = {key: value for key, value in config.items() if key in LAW_KEYS and key not in _SCALAR_KEYS}
@@ -101,7 +101,7 @@ def expand(config: Mapping[str, Any], defaults: Mapping[str, Any] = {}) -> Itera
         except InputError as error:
             raise InputError(f"scenario {name}: {error}") from None
         numbers = {key: value for key, value in point.items() if not isinstance(value, str)}  # not aliases
-        shown = {k: v for k, v in numbers.items() if k not in _SCALAR_KEYS or v != defaults.get(k)}
+        shown = {k: v for k, v in numbers.items() if (k, v) != ("occasions", usual_occasions)}
         yield Scenario(_label(name, shown), numbers, law)
 
 

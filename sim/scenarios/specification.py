@@ -41,7 +41,7 @@ class Specification:
             raise InputError("a scenario needs `kernel` and `mixing`, or else `probabilities`")
         kernel, spec = self._kernel(), self.keys["mixing"]
         spec = dict(spec) if isinstance(spec, Mapping) else {"family": "points", "values": spec}
-        if (family := spec.pop("family", None)) not in _FAMILIES:
+        if (family := str(spec.pop("family", None))) not in _FAMILIES:
             raise unknown("mixing family", family, _FAMILIES)
         mixes_p = _mixes_p(self.keys["kernel"], family)
         weights = spec.pop("weights", None)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+import json
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,6 +22,7 @@ from sim.study.fingerprint import fingerprint
 BUILT_IN = Path(str(files("sim.configs")))
 SUFFIXES = (".yaml", ".yml")
 _DEFINING = {"kernel", "probabilities"}
+NAMING = {"name", *_DEFINING}
 
 
 class _Loader(yaml.SafeLoader):
@@ -74,6 +77,11 @@ class Catalogue:
             raise InputError(f"cannot read {path}: {' '.join(str(error).split())}") from None
         if not isinstance(content, dict):
             raise InputError(f"{path} must hold `key: value` lines")
+        if kind != "executor" and ("defaults" in content or "${" in str(content)):
+            raise InputError(
+                f"{path} is plain YAML, without Hydra's `defaults` or ${{...}}. Build on a scenario with `name`, "
+                "and refer to a parameter by its bare name"
+            )
         if kind == "scenario":
             content.setdefault("name", path.stem if name.endswith(SUFFIXES) else name)
         return content
@@ -97,10 +105,17 @@ class Catalogue:
         """The scenarios of one file, or of a list of them, with some parameters changed or swept."""
         if isinstance(name, list):
             return [scenario for each in name for scenario in self.variants(each, parameters)]
-        base = self.read("scenario", str(name))
+        base = usual = self.read("scenario", str(name))
         if not base.keys() & _DEFINING and base["name"] in Catalogue().names("scenario"):
-            base = Catalogue().read("scenario", base["name"]) | base  # a file that only sets parameters
-        return list(expand({**base, **parameters}, base))
+            usual = Catalogue().read("scenario", base["name"])  # the file only sets a built-in's parameters
+        config = {**usual, **base, **parameters}
+        for key in ("mixing", *_DEFINING):
+            if config.get(key) != usual.get(key) and config["name"] == usual["name"]:
+                raise InputError(
+                    f"another `{key}` would make {config['name']} a different law under the same label; "
+                    "write it as a scenario of its own, with `kernel` and `mixing`"
+                )
+        return list(expand(config, usual.get("occasions")))
 
 
 def scenario(model: str | Path | Callable[..., Any] | None = None, /, **parameters: Any) -> Any:
@@ -134,4 +149,12 @@ def _drawn_by(draw: Callable[..., Any], parameters: dict[str, Any]) -> list[Scen
     name = parameters.pop("name", getattr(draw, "__name__", "function").strip("<>"))
     if (occasions := parameters.pop("occasions", None)) is not None:
         occasions = whole("occasions", occasions, 1, MAX_OCCASIONS)
+        if "occasions" in inspect.signature(draw).parameters:
+            parameters["occasions"] = occasions
+    try:
+        json.dumps(parameters)  # they enter the label and the random stream
+    except TypeError as error:
+        raise InputError(
+            f"scenario {name}: parameters must be numbers, text or lists of them ({error})"
+        ) from None
     return list(from_function(draw, fingerprint(draw), name, occasions, parameters))

@@ -15,7 +15,7 @@ from sim.estimators.registry import Estimator, registered, resolve
 from sim.scenarios.scenario import MAX_CELLS, MAX_SEED, MAX_SIZE, Scenario
 from sim.scenarios.stream import digest
 from sim.source import source_digest
-from sim.study.catalogue import Catalogue, plain
+from sim.study.catalogue import NAMING, Catalogue, plain
 from sim.study.fingerprint import fingerprint
 from sim.study.plugins import load_plugins
 from sim.study.summary import MEASURES
@@ -91,6 +91,15 @@ def make_design(settings: Mapping[str, Any], folders: Sequence[Path] = ()) -> De
     name, study, catalogue = _read_study(given.pop("study", None), Catalogue(folders))
     for key in (given.keys() | study.keys()) - DEFAULTS.keys():
         raise unknown("key", key, [*DEFAULTS, "scenarios", "description"])
+    if (
+        "scenario" in study
+        and isinstance(changes := given.get("scenario"), dict)
+        and not changes.keys() & NAMING
+    ):
+        entries = [e if isinstance(e, dict) else {"name": e} for e in _listed(study["scenario"])]
+        given["scenario"] = [
+            entry | changes for entry in entries
+        ]  # scenario.KEY applies to each of a study's
     config = DEFAULTS | study | given
     config["plugins"] = [
         str(path) for source in (study, given) for path in _listed(source.get("plugins", []))
@@ -98,7 +107,8 @@ def make_design(settings: Mapping[str, Any], folders: Sequence[Path] = ()) -> De
     if not config["scenario"]:
         raise InputError("give a scenario or a study, as in scenario=geometric; `crsim list` names them")
     seed = whole("seed", config["seed"], 0, MAX_SEED)
-    methods = _Methods(load_plugins(config["plugins"]))
+    load_plugins(config["plugins"])
+    methods = _Methods()
     cells: list[Cell] = []
     for entry in _listed(config["scenario"]):
         own = {key: entry[key] for key in _PER_ENTRY if isinstance(entry, dict) and key in entry}
@@ -169,8 +179,7 @@ def _cells(
 class _Methods:
     """Makes one `Method` for each label in a study."""
 
-    def __init__(self, plugins: list[str]) -> None:
-        self.plugins = plugins
+    def __init__(self) -> None:
         self.made: dict[str, Method] = {}
 
     def choose(self, specs: Any, occasions: bool) -> tuple[Method, ...]:
@@ -184,8 +193,7 @@ class _Methods:
         return tuple(chosen.values())
 
     def _applicable(self, occasions: bool) -> list[Estimator]:
-        known = [e for name, e in registered().items() if e.builtin or name in self.plugins]
-        return [estimator for estimator in known if occasions or not estimator.needs_occasions]
+        return [e for e in registered().values() if occasions or not e.needs_occasions]
 
     def _method(self, estimator: Estimator) -> Method:
         if estimator.label not in self.made:

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 _TASK_SECONDS = 0.2
 _FILE_SECONDS = 0.002
 _LEAST_PLUGIN_TASKS = 32
+_LEAST_ROWS = 100
 
 
 def execute(design: Design, out: Path, executor: Executor, progress: bool) -> None:
@@ -124,7 +125,15 @@ def _next_stop(stop: int, target: Target) -> int:
 
 
 def _errors(target: Target, values: Floats) -> Floats:
-    return values[:, COLUMNS.index(f"{target.measure}_mcse")]
+    """The Monte Carlo errors to hold against the target: inf while too few rows back one, NaN if none ever will."""
+    column = dict(zip(COLUMNS, values.T, strict=True))
+    errors, rows = column[f"{target.measure}_mcse"], column["replicates"] - column["failed"]
+    if (
+        target.measure == "coverage"
+    ):  # Agresti and Coull's, because the plain error is 0 until an interval misses
+        share = (column["coverage"] * column["intervals"] + 2) / (column["intervals"] + 4)
+        errors = np.sqrt(share * (1 - share) / (column["intervals"] + 4))
+    return np.where((rows < _LEAST_ROWS) & ((rows > 0) | (column["replicates"] < BLOCK)), np.inf, errors)
 
 
 def _compile(design: Design) -> None:

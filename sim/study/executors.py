@@ -18,6 +18,7 @@ from typing import Any, Protocol
 from sim import __version__
 from sim.errors import InputError, RunError, unknown, whole
 from sim.study.catalogue import Catalogue, plain
+from sim.study.plugins import FOLDERS, add_folders
 
 log = logging.getLogger(__name__)
 
@@ -118,7 +119,7 @@ def pack(task: Callable[[], Any]) -> bytes:
     import cloudpickle
 
     try:
-        return pickle.dumps((__version__, cloudpickle.dumps(task)))
+        return pickle.dumps((__version__, FOLDERS, cloudpickle.dumps(task)))
     except (pickle.PicklingError, TypeError) as error:
         raise InputError(
             f"a function of yours cannot be sent to a worker ({error}); use workers=1"
@@ -127,11 +128,12 @@ def pack(task: Callable[[], Any]) -> bytes:
 
 def unpack_and_run(payload: bytes) -> Any:
     """The worker's side of `pack`."""
-    version, task = pickle.loads(payload)
+    version, folders, task = pickle.loads(payload)
     if version != __version__:
         raise RunError(
             f"a worker has crsim {__version__} and the driver has {version}; install the same on all"
         )
+    add_folders(folders)
     return pickle.loads(task)()
 
 

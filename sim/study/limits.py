@@ -1,21 +1,30 @@
 """What estimate/N tends to as N grows: the part of the bias that no more data would remove."""
 
 import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from functools import lru_cache
+from itertools import count
+from types import FrameType
+from typing import Any
 
 import numpy as np
 
+from sim.errors import InputError
 from sim.estimators.registry import Estimator
 from sim.estimators.result import Status
 from sim.frequencies import Floats, Frequencies
 from sim.scenarios.kernels import LARGEST_COUNT
 from sim.scenarios.laws import Explicit, Law, Mixed, tabulate
 from sim.scenarios.scenario import Scenario
+from sim.study.fingerprint import top_package
 
 # The expected table is taken at two sizes, and with two lengths of tail. A limit is given where they agree.
 _SIZES = np.array([1e10, 1e12])
 _CLASSES = (256, 1024)
 _AGREEMENT = 1e-4
+_MOST_LINES = 300_000
 
 
 def large_n_limit(scenario: Scenario, estimator: Estimator) -> float:
@@ -29,10 +38,38 @@ def large_n_limit(scenario: Scenario, estimator: Estimator) -> float:
         return (
             math.nan
         )  # the NPMLE is unbounded in a share of samples of any size, whatever the expected table gives
-    rows = estimator.without_limits(_expected_tables(scenario.law))
+    tables = _expected_tables(scenario.law)
+    try:
+        with nullcontext() if estimator.builtin else _bounded(top_package(estimator.function)):
+            rows = estimator.without_limits(tables)
+    except (_TooLong, InputError):
+        return math.nan
     first, second = (rows.estimate / _SIZES).tolist()
     defined = np.isin(rows.status, [Status.ok, Status.unbounded]).all()
     return second if defined and math.isclose(first, second, rel_tol=_AGREEMENT) else math.nan
+
+
+class _TooLong(BaseException):
+    """Not an `Exception`, which a plug-in could catch."""
+
+
+@contextmanager
+def _bounded(package: str) -> Iterator[None]:
+    """Stop a plug-in that loops over 10^12 units. Counting lines, unlike a clock, gives the same on any machine."""
+    lines, before = count(), sys.gettrace()
+
+    def trace(frame: FrameType, event: str, _: object) -> Any:
+        if event == "call" and frame.f_globals.get("__name__", "").partition(".")[0] != package:
+            return None  # a library, whose imports and compilation must not count
+        if next(lines) > _MOST_LINES:
+            raise _TooLong
+        return trace
+
+    sys.settrace(trace)
+    try:
+        yield
+    finally:
+        sys.settrace(before)
 
 
 @lru_cache(maxsize=2)

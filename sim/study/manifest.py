@@ -45,6 +45,7 @@ def describe(design: Design) -> Manifest:
                 "folder": cell.key,
                 "parameters": cell.scenario.parameters,
                 "law": cell.scenario.content(),
+                **({"code": cell.scenario.version} if cell.scenario.version else {}),
             }
             for cell in design.cells
         ],

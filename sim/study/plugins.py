@@ -1,21 +1,24 @@
 """Loads users' estimators from files and from installed packages. Plug-ins are code, and are trusted."""
 
-import runpy
 import sys
 import traceback
 from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
+from types import ModuleType
 
 from sim.errors import InputError
 from sim.estimators.registry import registered
+from sim.scenarios.stream import digest
+from sim.study.fingerprint import is_installed
 
 ENTRY_POINT_GROUP = "crsim.estimators"
+FOLDERS: list[str] = []
 
 
 def load_plugins(paths: Iterable[str | Path] = ()) -> list[str]:
-    """Run the installed plug-ins and these files. Returns the names of the estimators that they define."""
+    """Register the estimators of the installed plug-ins and of these files, and return their names."""
     homes: dict[str, object] = dict.fromkeys(_load_installed(), "an installed package")
     for path in dict.fromkeys(Path(path).expanduser().resolve() for path in paths):
         before = registered()
@@ -42,15 +45,17 @@ def _load_installed() -> list[str]:
 
 
 def _run(path: Path) -> None:
-    """Run a file outside `sys.modules`, so that its functions travel to workers by value, as they are now."""
+    """Run a file. Its functions, and the modules beside it, travel to workers by value, as they are now."""
     import cloudpickle
 
     if not path.is_file():
         raise InputError(f"there is no plug-in file {str(path)!r}")
+    add_folders([str(path.parent)])
     known = set(sys.modules)
-    sys.path.insert(0, str(path.parent))
+    module = ModuleType(f"crsim_plugin_{digest(str(path)).hex()[:8]}")
+    module.__file__, sys.modules[module.__name__] = str(path), module
     try:
-        runpy.run_path(str(path), run_name=f"crsim_plugin_{path.stem}")
+        exec(compile(path.read_bytes(), path, "exec"), vars(module))
     except InputError:
         raise
     except (Exception, SystemExit) as error:
@@ -61,10 +66,17 @@ def _run(path: Path) -> None:
         raise InputError(
             f"the plug-in {path}{where} failed to load: {type(error).__name__}: {error}"
         ) from error
-    finally:
-        sys.path.remove(str(path.parent))
-    # Modules beside the file are not on a worker's path, so they travel by value too.
-    for name in set(sys.modules) - known:
+    for name in {module.__name__, *sys.modules.keys() - known}:
         file = getattr(sys.modules[name], "__file__", None)
-        if file and Path(file) in (path.with_name(f"{name}.py"), path.parent / name / "__init__.py"):
+        if name == module.__name__ or (
+            not is_installed(file) and Path(str(file)).is_relative_to(path.parent)
+        ):
             cloudpickle.register_pickle_by_value(sys.modules[name])
+
+
+def add_folders(folders: Iterable[str]) -> None:
+    """Let plug-ins import what lies beside them, also as they run. Workers are told the driver's `FOLDERS`."""
+    for folder in folders:
+        if folder not in FOLDERS:
+            FOLDERS.append(folder)
+            sys.path.append(folder)

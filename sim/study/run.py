@@ -149,7 +149,7 @@ class Run:
             raise InputError(
                 f"{label} was drawn by a Python function; from Python, pass it as sim.scenario(function, ...)"
             )
-        if model is not None and model.content() != law:
+        if model is not None and (model.content(), model.version) != (law, cell.entry.get("code")):
             raise InputError(f"the stored {label} is defined differently from the scenario given")
         model = model or Scenario(label, cell.entry["parameters"], decode(law))
         return next(model.batches(cell.entry["size"], cell.manifest["seed"], replicate, replicate + 1))

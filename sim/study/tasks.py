@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -10,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sim.estimators.calling import RETRIED
 from sim.estimators.result import Estimates
 from sim.frequencies import Floats
 from sim.scenarios.stream import BLOCK
 from sim.study.bootstrap import evaluate
 from sim.study.design import Cell, Method
 from sim.study.limits import large_n_limit
-from sim.study.parts import DamagedPartError, Part, gaps, list_parts, read_replicates, write_part
+from sim.study.parts import DamagedPartError, Part, gaps, list_parts, read_part, read_replicates, write_part
 from sim.study.store import REPLICATES, Store
 from sim.study.summary import Replicates, summarise
 
@@ -57,11 +59,24 @@ class Task:
         return [self._take(step) for step in self.steps]
 
     def _take(self, step: Step) -> Outcome:
+        if self.store.resumed:
+            self._drop_retried(step)
         self._fill(step.cell, step.start, step.stop)
         summary = (
             np.array([self._summarise(step, method) for method in step.cell.methods]) if step.last else None
         )
         return Outcome(step.number, step.stop - step.start, summary)
+
+    def _drop_retried(self, step: Step) -> None:
+        """Remove the parts in which a plug-in lacked a module, a file or memory."""
+        for method in (method for method in step.cell.methods if not method.estimator.builtin and step.last):
+            for part in list_parts(self._folder(step.cell), method.key):
+                with suppress(DamagedPartError):  # `_read` mends those
+                    if any(
+                        note.endswith(RETRIED)
+                        for note in read_part(part, ["note"])["note"].unique().to_pylist()
+                    ):
+                        part.path.unlink()
 
     def _summarise(self, step: Step, method: Method) -> Floats:
         limit = large_n_limit(step.cell.scenario, method.estimator)

@@ -65,7 +65,7 @@ def test_when_no_model_fits_it_says_so_and_uses_the_nearest():
     calibration = sim.calibrate(
         {1: 400, 2: 20, 3: 300, 4: 15, 5: 200, 6: 10, 7: 90, 8: 30, 9: 50}, FEW, replicates=50
     )
-    assert not calibration.models["fits"].any() and calibration.models["simulated"].sum() == 1
+    assert not calibration.models["fits"].any() and calibration.models["simulated"].any()
     assert "No model fits" in calibration_text(calibration)
 
 

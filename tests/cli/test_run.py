@@ -64,6 +64,10 @@ def test_without_out_each_design_gets_its_own_folder(crsim):
         ("run scenario=geometric executor=slurm executor.queue='a;b'", "executor.queue"),
         ("run scenario.p=0.2", "scenario=NAME"),
         ("run poisson", "key=value"),
+        ("run scenario=pledger/a1 scenario.mixing.a=3", "same label"),
+        ("run scenario={kernel:poisson,mixing:{family:[a]}}", "mixing family"),
+        ("run scenario=poisson out=runs/${seed}", "has no value"),
+        ("run scenario=poisson hydra.run.dir=x", "`out`"),
         ("run", "give a scenario or a study"),
         ("run -m scenario=geometric scenario.p=0.5,1.5", "p is 1.5"),
         ("summarise nowhere", "holds no run"),
@@ -89,10 +93,10 @@ def test_init_writes_a_study_that_runs_by_path_and_by_config_dir(crsim):
 def test_a_users_config_hides_the_built_in_of_its_name(crsim):
     Path("mine/scenario").mkdir(parents=True)
     Path("mine/scenario/poisson.yaml").write_text("probabilities: [0, 0.5, 5e-1]\n")
-    Path("mine/scenario/geometric.yaml").write_text("p: 0.25\n")
+    Path("mine/scenario/geometric.yaml").write_text("p: 0.25\none_inflation: 0.1\n")
     crsim("run", "scenario=[poisson,geometric]", "-cd", "mine", "out=a", "estimators=turing", *QUICK)
     run = sim.load("a")
-    assert run.summary["scenario"].tolist() == ["poisson", "geometric:p=0.25"]
+    assert run.summary["scenario"].tolist() == ["poisson", "geometric:p=0.25,one_inflation=0.1"]
     assert run.replay(0, "poisson").n == 1000
 
 
@@ -114,7 +118,8 @@ def test_the_command_line_overrides_entries_which_override_the_study(crsim):
         "scenarios: [poisson, {name: geometric, size: 20, replicates: 7}]\nsize: 30\nreplicates: 9"
     )
     crsim("run", "study=mine.yaml", "estimators=chao", "out=a")
-    crsim("run", "study=mine.yaml", "estimators=chao", "out=b", "size=40")
+    crsim("run", "study=mine.yaml", "estimators=chao", "out=b", "size=40", "scenario.one_inflation=0.1")
+    assert sim.load("b").summary["one_inflation"].tolist() == [0.1, 0.1]
     assert sim.load("a").summary[["size", "replicates"]].values.tolist() == [[30, 9], [20, 7]]
     assert sim.load("b").summary[["size", "replicates"]].values.tolist() == [[40, 9], [40, 7]]
 

@@ -38,7 +38,7 @@ COUNTS = np.array([0, 1, 2, 5, 6, 7, 40, 900])
             stats.betanbinom(1, 1, 1),
         ),
     ],
-    ids=repr,
+    ids=lambda value: getattr(value, "label", "scipy"),
 )
 def test_against_scipy(scenario, reference):
     np.testing.assert_allclose(scenario.probabilities(COUNTS), reference.pmf(COUNTS), rtol=1e-9, atol=1e-150)

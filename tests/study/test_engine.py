@@ -254,3 +254,32 @@ def test_wrong_input_is_refused_before_any_work(tmp_path, changes, message):
     with pytest.raises(InputError, match=message):
         run(tmp_path / "out", **changes)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_target_is_not_met_by_an_error_of_zero():
+    """Ten intervals may all cover. For an error of 0.005 near 95% coverage it takes about 1,900."""
+    study = {
+        "size": 100,
+        "estimators": "chao",
+        "replicates": 10,
+        "target_measure": "coverage",
+        "target_mcse": 0.005,
+    }
+    assert sim.simulate("poisson", **study).summary["replicates"][0] >= 1900
+    sparse = sim.simulate(
+        sim.scenario("poisson", rate=0.01), size=20, estimators="chao", target_mcse=1
+    ).summary
+    assert sparse["replicates"][0] - sparse["failed"][0] >= 100
+
+
+def test_a_function_gets_its_occasions_and_is_not_replayed_after_an_edit(tmp_path):
+    def always(rng, size, occasions=5):
+        return np.full(size, occasions)
+
+    stored = sim.simulate(sim.scenario(always, occasions=9), size=7, replicates=2, out=tmp_path)
+    assert stored.replay(0).to_dict() == {9: 7}
+    edited = sim.scenario(lambda rng, size, occasions: np.ones(size), name="always", occasions=9)
+    with pytest.raises(InputError, match="defined differently"):
+        sim.load(tmp_path).replay(0, edited)
+    with pytest.raises(InputError, match="parameters must be"):
+        sim.scenario(always, law=object())

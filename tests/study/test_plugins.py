@@ -1,5 +1,6 @@
 """Users' estimators. Expected values are the same formulas on the sampled tables."""
 
+import functools
 import math
 import os
 import textwrap
@@ -143,3 +144,96 @@ def test_a_plugin_that_does_not_load_names_its_line(tmp_path):
     (tmp_path / "mine.py").write_text("import sim\n1 / 0\n")
     with pytest.raises(InputError, match="line 2 failed to load: ZeroDivisionError"):
         sim.simulate("poisson", plugins=[tmp_path / "mine.py"])
+
+
+def test_a_branch_that_only_rare_tables_take_is_not_applied_to_a_whole_batch():
+    def corrected_if_needed(f):
+        return f.n + f[1] * (f[1] - 1) / 2 if np.any(f[2] == 0) else f.n + f[1] ** 2 / (2 * f[2])
+
+    def beyond_any_trial(f):
+        return f.n + (100 if np.any(f[1] == 15) else 0)
+
+    expected = F.n + np.where(F[2] == 0, F[1] * (F[1] - 1) / 2, F[1] ** 2 / np.maximum(2 * F[2], 1))
+    np.testing.assert_allclose(rows_of(corrected_if_needed)["estimate"], expected)
+    with pytest.raises(InputError, match="batch=False"):
+        rows_of(beyond_any_trial)
+
+
+def test_partials_wrappers_masks_and_functions_that_fail_every_trial():
+    @sim.estimator
+    def scaled(f, factor=1, **ignored):
+        return factor * f.n
+
+    @functools.wraps(scaled)
+    def wrapped(f):
+        return 10 * scaled(f)
+
+    def fussy(f):
+        assert f.occasions is None
+        return sum(f.values())
+
+    assert rows_of(wrapped)["estimate"].tolist() == (10 * F.n).tolist()
+    tripled = sim.estimator(functools.partial(scaled, factor=3), name="tripled")
+    assert rows_of(tripled)["estimate"].tolist() == (3 * F.n).tolist()
+    assert rows_of(fussy)["estimate"].tolist() == F.n.tolist()
+    masked = sim.estimator(lambda f: np.ma.masked_greater(f.n, 25), name="masked")
+    assert (rows_of(masked)["status"] == "undefined").tolist() == (F.n > 25).tolist()
+
+
+@pytest.mark.parametrize(
+    ("source", "before", "after"),
+    [
+        ("import numpy as np\ndef e(f, link=np.{}): return link(f.n)", "log", "sqrt"),
+        ("from statistics import {} as centre\ndef e(f): return centre([f.n])", "mean", "median"),
+        ("from scipy.stats import {} as centre\ndef e(f): return centre([f.n])", "gmean", "hmean"),
+        ("class C:\n _k = {}\ndef e(f): return C._k", "2", "3"),
+        ("class C:\n @property\n def _k(self): return {}\ndef e(f): return C()._k", "2", "3"),
+        ("def h(): return h.k\nh.k = {}\ndef e(f): return h()", "2", "3"),
+        (
+            "import functools\nh = functools.singledispatch(lambda x: 0)\n"
+            "h.register(int, lambda x: {})\ndef e(f): return h(1)",
+            "2",
+            "3",
+        ),
+        ("import numba\nh = numba.njit(lambda x: x + {})\ndef e(f): return h(f.n)", "2", "3"),
+        ("import numpy as np\nh = np.vectorize(lambda x: x + {})\ndef e(f): return h(f.n)", "2", "3"),
+    ],
+)
+def test_a_fingerprint_sees_each_kind_of_edit(source, before, after):
+    def of(value):
+        exec(source.format(value), names := {"__name__": "mine"})
+        return fingerprint(names["e"])
+
+    assert of(before) == of(before) != of(after)
+
+
+def test_modules_beside_a_plugin_reach_workers_and_count_as_its_code(tmp_path):
+    (tmp_path / "lib").mkdir()
+    (tmp_path / "lib" / "u.py").write_text("def k():\n    return 1\n")
+    (tmp_path / "mine.py").write_text(
+        "import numba, sim\nfrom lib.u import k\n\n@numba.njit(cache=True)\ndef same(x):\n    return x + 0\n\n"
+        "@sim.estimator\ndef mine(f):\n    from late import extra\n    return same(f.n) + k() + extra\n"
+    )
+    for extra, workers in [(1, 1), (20, 1), (300, 2)]:
+        (tmp_path / "late.py").write_text(f"extra = {extra}\n")
+        study = ["scenario=poisson", "size=40", "replicates=300", "estimators=mine", f"workers={workers}"]
+        assert crsim("run", *study, f"plugins={tmp_path}/mine.py", f"out={tmp_path}/out").returncode == 0
+        assert sim.load(tmp_path / "out").summary["mean"][0] == pytest.approx(F.n.mean() + 1 + extra)
+
+
+def test_replicates_that_lacked_a_file_are_tried_again(tmp_path):
+    def reading(f):
+        return f.n + float((tmp_path / "extra").read_text())
+
+    assert set(rows_of(reading, out=tmp_path / "out")["status"]) == {"error"}
+    (tmp_path / "extra").write_text("2")
+    assert rows_of(reading, out=tmp_path / "out")["estimate"].tolist() == (F.n + 2).tolist()
+
+
+def test_a_loop_over_the_units_costs_the_large_n_limit_only():
+    @sim.estimator(batch=True)
+    def counting(f):
+        return np.array([sum(1 for _ in range(int(n))) for n in f.n])
+
+    summary = sim.simulate("poisson", size=40, estimators=[counting, on_a_batch], replicates=5).summary
+    assert summary["failed"][0] == 0 and summary["limit"].tolist() == pytest.approx([np.nan, 40], nan_ok=True)

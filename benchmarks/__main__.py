@@ -8,6 +8,6 @@ from pathlib import Path
 NOT_BENCHMARKS = {"__main__", "timing", "numpy_study"}
 
 for name in sys.argv[1:] or [m.name for m in pkgutil.iter_modules([str(Path(__file__).parent)])]:
-    if name not in NOT_BENCHMARKS and "baseline" not in name:
+    if name not in NOT_BENCHMARKS:
         print(f"\n== {name}", flush=True)
         subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

@@ -111,6 +111,18 @@ def many_cells() -> None:
     report("10,000 cells against 1,000, memory", large.megabytes / small.megabytes, 1.25, at_most=True)
 
 
+def scheduling() -> None:
+    """How fast the driver can hand out tasks that do nothing."""
+    from sim.study.executors import make_executor
+
+    for name in ("local", "dask"):
+        with make_executor(name, 2).start(Path()) as run:
+            list(run([int] * 50))  # starts the workers
+            start = time.perf_counter()
+            tasks = len(list(run([int] * 3000)))
+            print(f"executor={name} hands out {tasks / (time.perf_counter() - start):,.0f} tasks a second")
+
+
 def _describe(cost: Cost) -> str:
     return (
         f"{cost.wall:.1f} s, {cost.megabytes:.0f} MB of memory, {cost.disk:,.0f} MB in {cost.files:,} files"
@@ -119,7 +131,7 @@ def _describe(cost: Cost) -> str:
 
 def main() -> None:
     measure([*RUN, "workers=1"])  # compiles
-    for part in (whole_run, two_workers, many_cells, start_up):
+    for part in (whole_run, two_workers, many_cells, scheduling, start_up):
         if len(sys.argv) == 1 or part.__name__ in sys.argv:
             part()
 

@@ -15,6 +15,7 @@ from sim.data.sheet import TEXT, Column, Sheet, flags, listed
 from sim.frequencies import LARGEST_EXACT, Floats, Integers, Mask
 
 _MISSING = pa.array(spelling.MISSING, TEXT)
+_MANY_IDS = 2_000_000
 
 _BITS = {"true": 1.0, "yes": 1.0, "y": 1.0, "x": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
 # Rows that share one of these would count as one unit, seen very often.
@@ -106,7 +107,7 @@ def _decimal_mark(sheet: Sheet, column: Column, codes: Integers, texts: list[str
 
 def ids(sheet: Sheet, column: Column) -> Integers:
     """A number for each distinct id, from 0. Ids are compared as text."""
-    codes, distinct = column.encoded()
+    codes, distinct = column.encoded() if len(sheet) < _MANY_IDS else _encoded_in_groups(column.cells)
     missing = flags(pc.is_in(distinct, _MISSING)) | flags(pc.match_substring_regex(distinct, _NO_ID))
     sheet.refuse(column, missing[codes], "is not an id; fill it in or remove the row")
     rounded = flags(pc.match_substring_regex(distinct, r"^\d([.,]\d+)?[eE]\+\d\d$"))
@@ -122,6 +123,20 @@ def ids(sheet: Sheet, column: Column) -> Integers:
             " if they are one unit, spell them the same"
         )
     return codes
+
+
+def _encoded_in_groups(cells: pa.Array) -> tuple[Integers, pa.Array]:
+    """Like `Column.encoded`, by groups with the same ending. One table of millions of ids outgrows the cache."""
+    endings = pc.binary_slice(cells.cast(pa.large_binary()), -2, 2**31).dictionary_encode()
+    group = endings.indices.to_numpy().astype(np.uint8)
+    order = np.argsort(group, kind="stable")
+    codes, distinct, known = np.empty(len(cells), np.int64), [], 0
+    for rows in np.split(order, np.cumsum(np.bincount(group))[:-1]):
+        encoded = cells.take(rows).dictionary_encode()
+        codes[rows] = known + encoded.indices.to_numpy()
+        distinct.append(encoded.dictionary)
+        known += len(encoded.dictionary)
+    return codes, pa.concat_arrays(distinct)
 
 
 def _look_alike(ids: pa.Array) -> list[str]:

@@ -17,7 +17,8 @@ SCORE = (
 CAVEAT = (
     "The data cannot choose between models that fit the counts of the units seen, and yet such models can imply very "
     "different N (Link 2003). Nor can they reveal a group that is almost never seen. The models' range of N leaves "
-    "out both sampling error and models that were not tried, so the true N can lie outside it, most often above."
+    "out both sampling error and models that were not tried, so the true N can lie outside it, most often above. "
+    "The ranking is for the worst case: in simulations, its first choice was on average no better than chao."
 )
 
 

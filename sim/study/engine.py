@@ -22,6 +22,8 @@ from sim.study.tasks import Outcome, Step, Task, compute, part_length, seconds_p
 log = logging.getLogger(__name__)
 
 _TASK_SECONDS = 0.2
+_LONGEST_TASK = 30.0
+_MANY_TASKS = 20_000
 _FILE_SECONDS = 0.002
 _LEAST_PLUGIN_TASKS = 32
 _LEAST_ROWS = 100
@@ -96,13 +98,15 @@ class _Driver:
             yield from outcomes
 
     def _tasks(self, steps: Iterable[Step]) -> Iterator[Task]:
-        """Quick cells travel together, so that scheduling does not outweigh them."""
+        """Steps travel together where scheduling would outweigh them: quick cells, and the parts of a huge study."""
+        total = sum(cell.replicates * seconds_per_replicate(cell) for cell in self.design.cells)
+        least = min(total / _MANY_TASKS, _LONGEST_TASK)
         bundle, seconds = [], 0.0
         for step in steps:
             bundle.append(step)
             seconds += (step.stop - step.start) * seconds_per_replicate(step.cell)
             seconds += _FILE_SECONDS * len(step.cell.methods)
-            if seconds >= _TASK_SECONDS or not step.last:
+            if seconds >= (max(least, _TASK_SECONDS) if step.last else least):
                 yield Task(self.store, self.design.seed, bundle)
                 bundle, seconds = [], 0.0
         if bundle:

@@ -44,6 +44,8 @@ def _suited(f: Frequencies) -> list[str]:
         labels = ["chao_binomial", "jackknife_binomial", "mle_binomial"]
     else:
         labels = ["chao", "chao_geometric", "zelterman", "ace", "jackknife", "mle_poisson", "mle_geometric"]
+    if f.open_from != 1 and (f[1] == f.n).all():  # a jackknife has a value even then, but it means nothing
+        labels = [label for label in labels if not label.startswith("jackknife")]
     if f.open_from is not None:
         answers = [label for label in labels if (resolve(label)(f).status == Status.ok).any()]
         labels = answers or labels[:1]

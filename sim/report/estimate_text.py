@@ -56,6 +56,8 @@ def _estimates(done: Analysis) -> str:
     kind = f"{_INTERVALS[interval]} intervals" if interval in _INTERVALS else "bootstrap intervals"
     caption = f"Population size, with {100 * level:g}% {kind}"
     caption += f" from {resamples:,} resamples" if interval == "bootstrap" else ""
+    if any(option in label for label in done.estimators for option in ("interval=", "level=")):
+        caption += " unless the label says otherwise"
     caption += f", given {done.data.covariates}" if done.data.covariates else ""
     frame = done.estimates.drop(columns="note")
     if done.data.samples:

@@ -145,3 +145,13 @@ def test_covariates_warn_of_fixed_occasions_and_refuse_a_bare_power(run, tmp_pat
     arguments = path, "--count", "visits", "--covariates"
     assert "with only 5 occasions" in run(*arguments, "1", "--occasions", 5).err
     assert "I(age**2)" in run(*arguments, "age + age^2", status=2).err
+
+
+def test_a_label_with_its_own_interval_is_not_covered_by_the_caption(capsys):
+    assert main(["estimate", "cholera", "-e", "chao:level=0.5"]) == 0
+    assert "unless the label says otherwise" in capsys.readouterr().out
+
+
+def test_with_only_singletons_no_default_estimator_gives_a_number(capsys):
+    assert main(["estimate", "1:10", "--format", "csv"]) == 0
+    assert ",ok," not in capsys.readouterr().out

@@ -5,7 +5,7 @@ from operator import mul
 
 import numpy as np
 
-from sim.estimators.models import sharpest_bound
+from sim.estimators.families.mao import sharpest_bound
 from sim.estimators.registry import resolve
 from sim.report.tables import Table
 from sim.scenarios.laws import Mixed

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sim.analysis.estimate import Analysis
 from sim.analysis.goodness_of_fit import ChiSquare, pearson_test
-from sim.estimators.families.fits import MODELS
+from sim.estimators.fits import MODELS
 from sim.estimators.models import FittedModel, fit_model
 from sim.estimators.registry import Estimator, resolve
 from sim.estimators.result import Status

@@ -10,13 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sim.errors import InputError
-from sim.estimators.families.fits import MODELS, Model, answer, kernel_of
-from sim.estimators.families.mao import sharpest_bound
+from sim.estimators.fits import MODELS, Model, answer, kernel_of
 from sim.estimators.registry import resolve
 from sim.estimators.result import Status
 from sim.frequencies import Floats, Frequencies
-
-__all__ = ["FittedModel", "fit_model", "sharpest_bound"]
 
 
 @dataclass(frozen=True)
@@ -72,7 +69,7 @@ def fit_model(f: Frequencies, estimator: Any) -> FittedModel:
         result = replace(result, parameter_count=len(point) - 1)
     if status == Status.unbounded:
         return result
-    parameters, law = (_dispersed if model.dispersed else _mixture)(model, occasions, point)
+    parameters, law = _dispersed(occasions, point) if model.dispersed else _mixture(model, occasions, point)
     return replace(result, parameters=parameters, law=law | ({"occasions": occasions} if occasions else {}))
 
 
@@ -92,7 +89,7 @@ def _log_probabilities(model: Model, occasions: int | None, point: Floats, count
     return logs
 
 
-def _dispersed(model: Model, occasions: int | None, point: Floats) -> tuple[dict[str, Any], dict[str, Any]]:
+def _dispersed(occasions: int | None, point: Floats) -> tuple[dict[str, Any], dict[str, Any]]:
     """The parameters and the law. Without overdispersion the law is the Poisson or the binomial."""
     from sim.estimators.compiled.newton import FLOOR
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 import sim
-from sim.estimators.families.fits import MODELS, fit
+from sim.estimators.fits import MODELS, fit
 from sim.estimators.models import fit_model
 from sim.estimators.registry import resolve
 from sim.estimators.result import Status

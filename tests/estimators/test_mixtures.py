@@ -5,7 +5,8 @@ import pytest
 from scipy import special, stats
 
 import sim
-from sim.estimators.models import fit_model, sharpest_bound
+from sim.estimators.families.mao import sharpest_bound
+from sim.estimators.models import fit_model
 from sim.estimators.registry import resolve
 from sim.estimators.result import Status
 from tests.estimators.scipy_fits import Reference, one_table, simulated_batches

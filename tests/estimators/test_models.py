@@ -5,7 +5,7 @@ import pytest
 
 import sim
 from sim.errors import InputError
-from sim.estimators.families.fits import MODELS
+from sim.estimators.fits import MODELS
 from sim.estimators.models import fit_model
 from sim.estimators.result import Status
 from sim.scenarios.scenario import expand

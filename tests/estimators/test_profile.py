@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import sim
-from sim.estimators.families.fits import MODELS
+from sim.estimators.fits import MODELS
 from sim.estimators.registry import resolve
 from sim.estimators.result import Status
 from tests.estimators.scipy_fits import Reference

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sim.estimators.families.notes import no_singletons
 from sim.estimators.families.ratio import ShapeOption, shape_of
+from sim.estimators.notes import no_singletons
 from sim.estimators.registry import estimator
 from sim.estimators.result import Result
 from sim.estimators.uncertainty import unseen_se, unseen_se_by_class

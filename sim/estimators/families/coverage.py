@@ -7,7 +7,7 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 
-from sim.estimators.families.notes import no_singletons
+from sim.estimators.notes import no_singletons
 from sim.estimators.options import Between
 from sim.estimators.registry import estimator
 from sim.estimators.result import Result

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sim.estimators.families.notes import only_singletons
+from sim.estimators.notes import only_singletons
 from sim.estimators.registry import estimator
 from sim.estimators.result import Result
 from sim.estimators.uncertainty import delta_se

@@ -3,9 +3,9 @@
 from functools import partial
 from typing import Annotated
 
-from sim.estimators.families.fits import ALL_SINGLETONS, Likelihood, estimate
-from sim.estimators.families.profile import profile_limits
+from sim.estimators.fits import ALL_SINGLETONS, Likelihood, estimate
 from sim.estimators.options import Between
+from sim.estimators.profile import profile_limits
 from sim.estimators.registry import estimator
 from sim.estimators.result import Result
 from sim.frequencies import Floats, Frequencies

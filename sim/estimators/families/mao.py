@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sim.estimators.families.fits import Likelihood, Model, answer
-from sim.estimators.families.notes import only_singletons
+from sim.estimators.fits import Likelihood, Model, answer
+from sim.estimators.notes import only_singletons
 from sim.estimators.registry import estimator
 from sim.estimators.result import Result
 from sim.frequencies import Floats, Frequencies

@@ -3,9 +3,9 @@
 from functools import partial
 from typing import Annotated, Literal
 
-from sim.estimators.families.fits import Likelihood, estimate
-from sim.estimators.families.profile import profile_limits
+from sim.estimators.fits import Likelihood, estimate
 from sim.estimators.options import Between
+from sim.estimators.profile import profile_limits
 from sim.estimators.registry import estimator
 from sim.estimators.result import Result
 from sim.frequencies import Frequencies

@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from sim.estimators.families.fits import Likelihood, estimate
-from sim.estimators.families.profile import profile_limits
+from sim.estimators.fits import Likelihood, estimate
+from sim.estimators.profile import profile_limits
 from sim.estimators.registry import estimator
 from sim.estimators.result import Result
 from sim.frequencies import Frequencies

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sim.estimators.families.notes import no_singletons, only_singletons
 from sim.estimators.families.ratio import ShapeOption, shape_of
 from sim.estimators.families.zelterman import Order, local_rate
+from sim.estimators.notes import no_singletons, only_singletons
 from sim.estimators.registry import estimator
 from sim.estimators.result import Result
 from sim.estimators.uncertainty import unseen_se_by_class

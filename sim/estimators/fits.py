@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sim.estimators.families.notes import only_singletons
+from sim.estimators.notes import only_singletons
 from sim.estimators.result import Result
 from sim.frequencies import Classes, Floats, Frequencies, Integers, Mask
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sim.estimators.families.fits import MODELS, Fits, Model, fit, fit_mixtures, kernel_of, sizes_of
+from sim.estimators.fits import MODELS, Fits, Model, fit, fit_mixtures, kernel_of, sizes_of
 from sim.estimators.uncertainty import normal_quantile
 from sim.frequencies import Classes, Floats, Frequencies, Integers
 

@@ -47,6 +47,10 @@ class Classes(NamedTuple):
         """One value an entry, summed within each table."""
         return np.bincount(self.table, values, len(self.start) - 1).astype(float, copy=False)
 
+    def last(self, values: Floats) -> Floats:
+        """Of one value an entry, that of each table's largest count; 0 in an empty table."""
+        return np.where(np.diff(self.start) > 0, np.append(0.0, values)[self.start[1:]], 0.0)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Frequencies:
@@ -80,8 +84,9 @@ class Frequencies:
         largest = int(max([count.max(initial=0), *opens]))
         if opens and (len(opens) > 1 or count.max(initial=0) >= min(opens)):
             raise InputError(f"the open class {min(opens)}+ overlaps the class {largest}; it must come last")
-        if occasions is not None and largest > (occasions := whole("occasions", occasions, 1, MAX_OCCASIONS)):
-            raise InputError(f"a count of {largest} is impossible in {occasions} occasions; check both")
+        if occasions is not None:
+            occasions = whole("occasions", occasions, 1, MAX_OCCASIONS)
+            check_possible(largest, occasions)
         f = cls.from_entries(len(parsed), table.astype(np.int64), count, frequency, occasions)
         if not opens:
             return f
@@ -178,9 +183,8 @@ class Frequencies:
         width = min(self.head.shape[1], cutoff + 1)
         matrix[:, :width] = self.head[:, :width]
         if cutoff >= width and (kept := self.tail.counts <= cutoff).any():
-            matrix[self.tail.table[kept], self.tail.counts[kept].astype(np.int64)] = self.tail.frequencies[
-                kept
-            ]
+            table, count = self.tail.table[kept], self.tail.counts[kept].astype(np.int64)
+            matrix[table, count] = self.tail.frequencies[kept]
         return matrix
 
     def classes(self, cutoff: int | None = None) -> Classes:
@@ -208,16 +212,14 @@ class Frequencies:
     @cached_property
     def largest(self) -> Floats:
         """The largest count; 0 in an empty table."""
-        return self._last(self.classes().counts)
+        classes = self.classes()
+        return _frozen(classes.last(classes.counts))
 
     @cached_property
     def largest_frequency(self) -> Floats:
         """The frequency of the largest count; 0 in an empty table."""
-        return self._last(self.classes().frequencies)
-
-    def _last(self, values: Floats) -> Floats:
-        start = self.exact_classes.start
-        return _frozen(np.where(np.diff(start) > 0, np.append(0.0, values)[start[1:]], 0.0))
+        classes = self.classes()
+        return _frozen(classes.last(classes.frequencies))
 
     def require_exact(self, cutoff: float | None = None) -> None:
         """Raise `OpenClassError` unless all counts up to `cutoff`, or all counts, are known exactly."""
@@ -249,6 +251,12 @@ class Frequencies:
     def __repr__(self) -> str:
         content = str(self.to_dict()) if len(self) == 1 else f"{len(self)} tables"
         return f"Frequencies({content}{f', occasions={self.occasions}' if self.occasions else ''})"
+
+
+def check_possible(largest: float, occasions: int) -> None:
+    """Refuse a largest count above the number of occasions."""
+    if largest > occasions:
+        raise InputError(f"a count of {largest:.0f} is impossible in {occasions} occasions; check both")
 
 
 def _frozen(array: Any) -> Any:

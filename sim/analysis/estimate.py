@@ -13,13 +13,13 @@ from sim.analysis import selection
 from sim.data.reading import Data, read
 from sim.errors import InputError, whole
 from sim.estimators.registry import INTERVAL_OPTIONS, Estimator
-from sim.estimators.result import Estimates, Status
+from sim.estimators.result import NUMBERS, Estimates, Status
 from sim.frequencies import Frequencies
+from sim.scenarios.stream import MAX_SEED
 from sim.study.bootstrap import evaluate
 from sim.study.plugins import load_plugins
 
 log = logging.getLogger(__name__)
-_NUMBERS = ("estimate", "se", "lower", "upper")
 _REASONS = {
     Status.undefined: "the formula has no value for these frequencies",
     Status.unbounded: "the likelihood rises without limit in N",
@@ -91,7 +91,7 @@ def analyse(
 ) -> Analysis:
     """The work of `estimate`, with all that a report needs."""
     load_plugins([plugins] if isinstance(plugins, str | Path) else plugins)
-    shared, seed = _interval_options(interval, level, bootstrap), whole("seed", seed, 0, 2**63 - 1)
+    shared, seed = _interval_options(interval, level, bootstrap), whole("seed", seed, 0, MAX_SEED)
     f = data.frequencies
     chosen, named = selection.choose(f, specs, data.covariates is not None)
     estimators = {estimator.label: _with_interval(estimator, shared) for estimator in chosen}
@@ -162,7 +162,7 @@ def _rows(
     notes = np.array(texts, object)[codes]
     for i in np.flatnonzero(~ok).tolist():
         notes[i] = _with_advice(notes[i] or _REASONS[Status(rows.status[i])], estimator, f, instead[i])
-    numbers = {name: getattr(rows, name) for name in _NUMBERS}
+    numbers = {name: getattr(rows, name) for name in NUMBERS}
     statuses = np.array([status.name for status in Status], object)[rows.status]
     return pd.DataFrame({"estimator": label, **numbers, "status": statuses, "note": notes})
 
@@ -196,13 +196,13 @@ def _with_covariates(
             if label in named:
                 raise
             errors.append(error)
-            rows.append([label, *[np.nan] * len(_NUMBERS), Status.undefined.name, str(error)])
+            rows.append([label, *[np.nan] * len(NUMBERS), Status.undefined.name, str(error)])
             continue
-        rows.append([label, *(getattr(fit, name) for name in _NUMBERS), Status.ok.name, "; ".join(fit.notes)])
+        rows.append([label, *(getattr(fit, name) for name in NUMBERS), Status.ok.name, "; ".join(fit.notes)])
         coefficients.append(fit.coefficients.assign(response=fit.response, estimator=label))
         strata.append(fit.strata.assign(level=fit.strata["level"].astype(str), estimator=label))
     if len(errors) == len(estimators):
         raise errors[0]
     joined = [pd.concat(parts, ignore_index=True) for parts in (coefficients, strata)]
-    estimates = pd.DataFrame(rows, columns=["estimator", *_NUMBERS, "status", "note"])
+    estimates = pd.DataFrame(rows, columns=["estimator", *NUMBERS, "status", "note"])
     return [estimates, *(frame[["estimator", *frame.columns[:-1]]] for frame in joined)]

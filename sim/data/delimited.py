@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from sim.data import names, spelling
-from sim.data.margins import CREDIT, HEAD_ROWS, find_start
-from sim.data.request import MAX_CELLS, MAX_COLUMNS, Request, check_size
+from sim.data.margins import CREDIT, find_start
+from sim.data.request import HEAD_ROWS, MAX_CELLS, MAX_COLUMNS, Request, check_size
 from sim.data.sheet import TEXT, Sheet
 from sim.errors import InputError
 

@@ -15,7 +15,6 @@ from sim.data.sheet import PADDING, Column, Sheet, flags, listed
 from sim.errors import InputError
 from sim.frequencies import Integers
 
-HEAD_ROWS = 200
 CREDIT = re.compile(r"(?i)(sources?|notes?)\s*:")
 _FOOTNOTE = re.compile(rf"{CREDIT.pattern}|```|[#*] \D")
 _UNIT = re.compile(r"[(\[].*[)\]]|:?-+:?")

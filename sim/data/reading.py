@@ -14,7 +14,7 @@ from sim.data.abundances import tally_plain_matrix
 from sim.data.datasets import datasets
 from sim.data.request import DECIMAL_MARKS, Request
 from sim.errors import InputError
-from sim.frequencies import Frequencies
+from sim.frequencies import Frequencies, check_possible
 
 if TYPE_CHECKING:
     from sim.data.sheet import Sheet
@@ -127,8 +127,8 @@ def _already_read(data: Data, request: Request) -> Data:
         return data
     if f.occasions:
         raise InputError(f"--occasions is {occasions}, but these data have {f.occasions}; leave it out")
-    if occasions and (largest := f.open_from or f.largest.max()) > occasions:
-        raise InputError(f"a count of {largest:.0f} is impossible in {occasions} occasions; check both")
+    if occasions:
+        check_possible(f.open_from or f.largest.max(), occasions)
     return replace(data, frequencies=replace(f, occasions=occasions))
 
 

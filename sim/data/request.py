@@ -14,9 +14,11 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 MAX_BYTES = 2_000_000_000
 MAX_WORKBOOK_BYTES = 200_000_000  # unpacked
 MAX_CELLS = 300_000_000
+MAX_WORKBOOK_CELLS = 30_000_000
 MAX_COLUMNS = 50_000
 MAX_SAMPLES = 100_000
 MAX_UNITS_WITH_COVARIATES = 10_000_000
+HEAD_ROWS = 200  # the header is among these
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Request:
         if self.occasions is not None:
             object.__setattr__(self, "occasions", whole("occasions", self.occasions, 1, MAX_OCCASIONS))
         if self.header not in (None, "none"):
-            object.__setattr__(self, "header", whole("header, unless it is none,", self.header, 1, 200))
+            object.__setattr__(self, "header", whole("header, unless it is none,", self.header, 1, HEAD_ROWS))
         if self.strata is not None and self.covariates is None:
             raise InputError("--strata splits a fit with --covariates; to fit groups apart, use --group")
         if self.encoding is not None:

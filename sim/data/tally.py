@@ -8,7 +8,7 @@ from sim.data import cells, spelling
 from sim.data.request import MAX_SAMPLES, check_size
 from sim.data.sheet import Column, Sheet
 from sim.errors import InputError
-from sim.frequencies import LARGEST_EXACT, Floats, Frequencies, Integers, Mask
+from sim.frequencies import LARGEST_EXACT, Floats, Frequencies, Integers, Mask, check_possible
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,8 @@ def frequencies_of(tally: Tally, occasions: int | None, notes: list[str]) -> Fre
             " leave it out, or name the occasions' columns with --columns"
         )
     occasions = occasions or tally.occasions
-    if occasions and (largest := x[seen].max()) > occasions:
-        raise InputError(f"a count of {largest:.0f} is impossible in {occasions} occasions; check both")
+    if occasions:
+        check_possible(x[seen].max(), occasions)
     exact, beyond = seen & ~is_open, seen & is_open
     f = Frequencies.from_entries(tables, table[exact], x[exact], fx[exact], occasions)
     if not beyond.any():

@@ -9,8 +9,8 @@ from typing import Any
 import openpyxl
 
 from sim.data import spelling
-from sim.data.margins import HEAD_ROWS, find_start
-from sim.data.request import MAX_CELLS, MAX_WORKBOOK_BYTES, Request, check_size
+from sim.data.margins import find_start
+from sim.data.request import HEAD_ROWS, MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS, Request, check_size
 from sim.data.sheet import Sheet, listed
 from sim.errors import InputError, unknown
 
@@ -31,7 +31,7 @@ def read_workbook(data: bytes, request: Request) -> Sheet:
             f"the file is not a readable xlsx workbook ({error}); save it as xlsx or CSV"
         ) from None
     start, has_header = find_start(rows[:HEAD_ROWS], request, notes)
-    check_size("cells", len(rows) * max(map(len, rows)), MAX_CELLS // 10)
+    check_size("cells", len(rows) * max(map(len, rows)), MAX_WORKBOOK_CELLS)
     columns = list(zip_longest(*rows[start:], fillvalue=""))
     header = [column[0] if has_header else "" for column in columns]
     return Sheet.of(header, [column[has_header:] for column in columns], start + has_header + 1, notes=notes)
@@ -65,7 +65,7 @@ def _rows(sheet: Any, most: int | None = None) -> list[list[str]]:
     sheet.reset_dimensions()  # some programs write a wrong size, which would cut rows off
     rows, cells = [], 0
     for row in islice(sheet.iter_rows(values_only=True), most):
-        check_size("cells", cells := cells + len(row) + 1, MAX_CELLS // 10)
+        check_size("cells", cells := cells + len(row) + 1, MAX_WORKBOOK_CELLS)
         # Excel keeps 15 digits of any number, so a longer whole number is as rounded as a float.
         rows.append([spelling.as_text(float(value) if type(value) is int else value) for value in row])
     return rows

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from sim.frequencies import Floats, Mask
 
+NUMBERS = ("estimate", "se", "lower", "upper")  # the numeric fields of `Estimates`
+
 
 class Status(IntEnum):
     """The outcome for one table. The names appear in every output."""

@@ -1,12 +1,11 @@
 """A calibration in words and tables: the short answer for a terminal, and the parts that its page shares."""
 
 import math
-import textwrap
 from typing import Any
 
 from sim.analysis.calibration import Calibration
 from sim.report.summary_table import with_error
-from sim.report.tables import Table, format_value
+from sim.report.tables import Table, format_p_value, format_value, wrapped
 
 _SHOWN = 6
 _TRUSTED = 0.25
@@ -26,10 +25,7 @@ def calibration_text(calibration: Calibration) -> str:
     """The models, the first few estimators with Chao's for comparison, and the conclusions."""
     ranking = calibration.ranking
     shown = ranking[(ranking.index < _SHOWN) | (ranking["estimator"] == "chao")]
-    paragraphs = [
-        textwrap.fill(text, 100, break_on_hyphens=False) + "\n"
-        for text in (SCORE, *conclusions(calibration), CAVEAT)
-    ]
+    paragraphs = map(wrapped, [SCORE, *conclusions(calibration), CAVEAT])
     return "\n".join([models_table(calibration).text(), ranking_table(shown).text(), *paragraphs])
 
 
@@ -81,9 +77,12 @@ def models_table(calibration: Calibration) -> Table:
     """Each model's N and fit."""
     rows = [
         [
-            *(row["model"], _size(row["size"]), f"{row['aic']:.1f}".replace("nan", "-")),
-            "<0.001" if row["p_value"] < 0.001 else format_value(row["p_value"], 2),
-            *("yes" if row["simulated"] else "no", row["note"]),
+            row["model"],
+            _size(row["size"]),
+            f"{row['aic']:.1f}".replace("nan", "-"),
+            format_p_value(row["p_value"]),
+            "yes" if row["simulated"] else "no",
+            row["note"],
         ]
         for row in calibration.models.to_dict("records")
     ]
@@ -97,15 +96,14 @@ def ranking_table(ranking: Any) -> Table:
     """Rows of ``calibration.ranking``: each estimator's value on the data, and its worst case."""
     rows = [
         [
-            *(
-                str(index + 1),
-                row["estimator"],
-                _size(row["estimate"]) if row["status"] == "ok" else row["status"],
-            ),
+            str(index + 1),
+            row["estimator"],
+            _size(row["estimate"]) if row["status"] == "ok" else row["status"],
             f"{_size(row['lower'])} to {_size(row['upper'])}" if row["upper"] > 0 else "-",
             with_error(row["score"], row["score_mcse"]),
             " to ".join(dict.fromkeys(_percent(row[end], "+") for end in ("lowest_bias", "highest_bias"))),
-            *(_percent(row["worst_coverage"]), _percent(row["worst_failure"])),
+            _percent(row["worst_coverage"]),
+            _percent(row["worst_failure"]),
         ]
         for index, row in ranking.iterrows()
     ]

@@ -2,8 +2,6 @@
 
 import json
 import math
-import re
-import textwrap
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
@@ -12,7 +10,7 @@ from sim.analysis.diagnostics import read_ratios
 from sim.analysis.estimate import Analysis
 from sim.analysis.model_fits import ModelFit
 from sim.data.reading import Data
-from sim.report.tables import Table, format_value
+from sim.report.tables import Table, format_list, format_p_value, format_value, wrapped
 
 _FIRST_CLASSES = 10
 _INTERVALS = {"lognormal": "log-normal", "wald": "Wald", "profile": "profile-likelihood"}
@@ -28,13 +26,8 @@ def as_text(done: Analysis, fits: Sequence[ModelFit]) -> str:
         if len(done.strata):
             parts.append(Table.of(done.strata, "Population size by stratum").text())
     elif len(done.data.frequencies) == 1:
-        parts += [_fits(fits), _wrapped(f"Ratio plot: {read_ratios(done.data.frequencies).text}")]
+        parts += [_fits(fits), wrapped(f"Ratio plot: {read_ratios(done.data.frequencies).text}")]
     return "\n".join(filter(None, parts))
-
-
-def _wrapped(text: str, indent: str = "") -> str:
-    printable = re.sub(r"[\x00-\x1f\x7f]", " ", text)
-    return textwrap.fill(printable, 100, subsequent_indent=indent, break_on_hyphens=False) + "\n"
 
 
 def _what_was_read(data: Data) -> str:
@@ -42,13 +35,13 @@ def _what_was_read(data: Data) -> str:
     sightings = f"S = {f.S.sum():,.0f} sightings" if f.open_from is None else "S unknown (an open class)"
     totals = f"n = {f.n.sum():,.0f} units seen, {sightings}"
     totals += f", {f.occasions} occasions" if f.occasions else ""
-    text = _wrapped(f"Read {data.layout}.", "  ")
+    text = wrapped(f"Read {data.layout}.", "  ")
     if len(f) > 1:
         return f"{text}{len(f):,} samples; in all, {totals}\n"
     classes = [f"f{x}={fx}" for x, fx in f.to_dict().items()]
     if len(classes) > _FIRST_CLASSES + 2:
         classes[_FIRST_CLASSES:-1] = ["..."]
-    return f"{text}{totals}\n" + _wrapped(" ".join(classes), "  ")
+    return f"{text}{totals}\n" + wrapped(" ".join(classes), "  ")
 
 
 def _estimates(done: Analysis) -> str:
@@ -72,11 +65,8 @@ def _notes(done: Analysis) -> str:
     for note, rows in noted.groupby("note", sort=False):
         about = ", ".join(rows["estimator"].unique())
         if done.data.samples and len(rows) < len(done.data.samples) * rows["estimator"].nunique():
-            samples = list(rows["sample"].unique())
-            about += f" in {', '.join(samples[:5])}" + (
-                f" and {len(samples) - 5:,} more" * (len(samples) > 5)
-            )
-        lines.append(_wrapped(f"{about}: {note}", "  "))
+            about += f" in {format_list(rows['sample'], 5)}"
+        lines.append(wrapped(f"{about}: {note}", "  "))
     return "".join(lines)
 
 
@@ -89,14 +79,14 @@ def _fits(fits: Sequence[ModelFit]) -> str:
             f"{fit.aic:.1f}",
             format_value(fit.test.statistic) if fit.test.df else "-",
             str(fit.test.df),
-            "<0.001" if fit.test.p_value < 0.001 else format_value(fit.test.p_value, 2),
+            format_p_value(fit.test.p_value),
         ]
         for fit in fits
     ]
     caption = "Fit of the models (a lower AIC is better; a small p speaks against the model)"
     text = Table(["estimator", "AIC", "chi-square", "df", "p"], rows, caption).text()
     if rejected := ", ".join(fit.estimator for fit in fits if fit.test.p_value < 0.01):
-        text += _wrapped(f"The data reject {rejected} (p < 0.01): trust neither estimate nor interval.")
+        text += wrapped(f"The data reject {rejected} (p < 0.01): trust neither estimate nor interval.")
     return text
 
 

@@ -1,6 +1,5 @@
 """The HTML report of a run or a sweep."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from sim.report.page import Block, Folded, Note, Plot, Section, render_page
 from sim.report.plots.view import View
 from sim.report.style import COLOURS
 from sim.report.summary_table import summary_table
-from sim.report.tables import Table, format_value
+from sim.report.tables import Table, format_list, format_value
 from sim.study.manifest import SWEEP, read_manifest
 from sim.study.run import Run
 
@@ -26,7 +25,7 @@ _UNCERTAINTY = ("intervals", "emp_se", "model_se", "coverage", "width")
 def render_report(run: Run) -> str:
     """The page, for `write_page`."""
     view = View(run, {})
-    names = _listed(manifest["name"] for manifest in run.manifests.values() if manifest["name"])
+    names = format_list(manifest["name"] for manifest in run.manifests.values() if manifest["name"])
     sections = [
         Section("Design", _design(run, view)),
         Section("Summary", _summary(run, view)),
@@ -44,12 +43,12 @@ def _lead(run: Run, view: View) -> list[Block]:
     ]
     if unfinished := [job or "the run" for job in run.manifests if not run._finished(job)]:
         blocks.append(
-            Note(f"Unfinished: {_listed(unfinished)}. This covers only the replicates stored so far.")
+            Note(f"Unfinished: {format_list(unfinished)}. This covers only the replicates stored so far.")
         )
     if "" not in run.manifests and (run.out / SWEEP).is_file():
         planned = read_manifest(run.out / SWEEP)["jobs"]
         if waiting := [job for job in planned if job not in run.manifests]:
-            blocks.append(Note(f"Not started, and so not in this report: {_listed(waiting)}."))
+            blocks.append(Note(f"Not started, and so not in this report: {format_list(waiting)}."))
     if "target_met" in summary and (missed := summary["target_met"].eq(False).sum()):
         blocks.append(Note(f"{missed:,} of the summary's {len(summary):,} rows missed the target precision."))
     return blocks
@@ -59,17 +58,19 @@ def _design(run: Run, view: View) -> list[Block]:
     manifests = run.manifests.values()
     configs = [manifest["config"] for manifest in manifests]
     settings = {
-        "Jobs": _listed(filter(None, run.manifests)),
-        "Sizes (the true N)": _listed(sorted({cell.size for cell in view.cells})),
-        "Estimators": _listed(view.estimators, 100),
+        "Jobs": format_list(filter(None, run.manifests)),
+        "Sizes (the true N)": format_list(sorted({cell.size for cell in view.cells})),
+        "Estimators": format_list(view.estimators, 100),
         "Replicates in a cell": _span(run.summary["replicates"]),
-        "Target precision": _listed(
+        "Target precision": format_list(
             f"{config['target_mcse']} for {config['target_measure']}"
             for config in configs
             if config["target_mcse"]
         ),
-        "Seed": _listed(manifest["seed"] for manifest in manifests),
-        "Versions": _listed(f"{name} {number}" for m in manifests for name, number in m["versions"].items()),
+        "Seed": format_list(manifest["seed"] for manifest in manifests),
+        "Versions": format_list(
+            f"{name} {number}" for m in manifests for name, number in m["versions"].items()
+        ),
     }
     scenarios: dict[str, list[Any]] = {}
     for cell in view.cells:
@@ -78,8 +79,8 @@ def _design(run: Run, view: View) -> list[Block]:
     for label in spread(list(scenarios), _SCENARIOS):
         found = [row for cell in scenarios[label] for row in cell.rows.values()]
         estimators = dict.fromkeys(row["estimator"] for row in found)
-        which = "all" if len(estimators) == len(view.estimators) else _listed(estimators, 6)
-        sizes = _listed(row["size"] for row in found)
+        which = "all" if len(estimators) == len(view.estimators) else format_list(estimators, 6)
+        sizes = format_list(row["size"] for row in found)
         rows.append([label, sizes, _span([row["replicates"] for row in found]), which])
     caption = f"{len(rows)} of {len(scenarios):,} scenarios, evenly spaced." * (len(rows) < len(scenarios))
     table = Table(["scenario", "sizes", "replicates", "estimators"], rows, caption)
@@ -165,13 +166,8 @@ def _figures(run: Run, view: View) -> list[Section]:
         for name in swept[:_SWEPT]
     ]
     if swept[_SWEPT:]:
-        curves.append(Note(f"Also swept, and left to sim.plots.curves: {_listed(swept[_SWEPT:])}."))
+        curves.append(Note(f"Also swept, and left to sim.plots.curves: {format_list(swept[_SWEPT:])}."))
     return [*sections, Section("Curves", curves)] if curves else sections
-
-
-def _listed(items: Iterable[Any], most: int = 20) -> str:
-    distinct = list(dict.fromkeys(map(str, items)))
-    return ", ".join(distinct[:most]) + f" and {len(distinct) - most:,} more" * (len(distinct) > most)
 
 
 def _span(counts: Any) -> str:

@@ -7,6 +7,7 @@ import html
 import io
 import math
 import re
+import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -23,6 +24,7 @@ _LATEX = {
     **{"≤": r"$\le$", "≥": r"$\ge$", "α": r"$\alpha$", "β": r"$\beta$", "γ": r"$\gamma$", "θ": r"$\theta$"},
     **{"λ": r"$\lambda$", "μ": r"$\mu$", "σ": r"$\sigma$", "φ": r"$\phi$", "χ": r"$\chi$", "ψ": r"$\psi$"},
 }
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _NUMERIC = re.compile(r"[-−+<(]?[\d.∞]|inf\b|[-–]?$")
 
 
@@ -44,7 +46,7 @@ class Table:
     def text(self) -> str:
         """Aligned columns for a terminal."""
         lines = [self._flat_header(), *self.rows]
-        lines = [[re.sub(r"[\x00-\x1f\x7f]", " ", cell) for cell in line] for line in lines]
+        lines = [[_CONTROL.sub(" ", cell) for cell in line] for line in lines]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         lines.insert(1, ["-" * width for width in widths])
         pads = [str.rjust if right else str.ljust for right in self._numeric()]
@@ -133,6 +135,24 @@ def format_value(value: Any, digits: int = 4) -> str:
     if x == 0 or not 1e-4 <= abs(x) < 1e13:
         return f"{x:.{digits}g}"
     return f"{x:.{max(digits - 1 - math.floor(math.log10(abs(x))), 0)}f}"
+
+
+def format_p_value(p: float) -> str:
+    """Two significant digits, down to 0.001."""
+    return "<0.001" if p < 0.001 else format_value(p, 2)
+
+
+def format_list(items: Iterable[Any], most: int = 20) -> str:
+    """The first `most` distinct items, and how many more there are."""
+    distinct = list(dict.fromkeys(map(str, items)))
+    return ", ".join(distinct[:most]) + f" and {len(distinct) - most:,} more" * (len(distinct) > most)
+
+
+def wrapped(text: str, indent: str = "") -> str:
+    """A paragraph for a terminal. `indent` goes before each line but the first."""
+    return (
+        textwrap.fill(_CONTROL.sub(" ", text), 100, subsequent_indent=indent, break_on_hyphens=False) + "\n"
+    )
 
 
 def escape_latex(text: str) -> str:

@@ -16,11 +16,10 @@ from sim.estimators.options import spell
 from sim.frequencies import Floats, Frequencies
 from sim.scenarios.laws import Law, encode
 from sim.scenarios.specification import LAW_KEYS, Specification
-from sim.scenarios.stream import stream_key
+from sim.scenarios.stream import MAX_SEED, stream_key
 from sim.scenarios.units import UnitLaw
 
 MAX_SIZE = 10**12
-MAX_SEED = 2**63 - 1
 MAX_CELLS = 1_000_000
 _ALWAYS_FEASIBLE = 10**6
 _SCALAR_KEYS = ("shape", "occasions", "one_inflation")

@@ -115,7 +115,7 @@ class Specification:
 
     def _weights(self, name: str, given: Any) -> list[float]:
         """Numbers that sum to 1. One of them may be `rest`."""
-        given = _listed(given)
+        given = as_list(given)
         weights = [self._number(f"one of the {name}", value, 0, 1) for value in given if value != "rest"]
         if len(weights) == len(given) - 1:
             weights.insert(given.index("rest"), max(1 - math.fsum(weights), 0.0))
@@ -150,7 +150,7 @@ def _rows(family: str, spec: dict[str, Any]) -> list[dict[str, Any]]:
         raise unknown(f"key of {family} mixing", key, [*_FAMILIES[family], "weights"])
     for key in _FAMILIES[family] - spec.keys():
         raise InputError(f"{family} mixing needs `{key}`")
-    columns = {key: _listed(value) for key, value in spec.items()}
+    columns = {key: as_list(value) for key, value in spec.items()}
     length = max(map(len, columns.values()))
     if not 1 <= length <= _MAX_COMPONENTS or any(
         len(column) not in (1, length) for column in columns.values()
@@ -161,5 +161,6 @@ def _rows(family: str, spec: dict[str, Any]) -> list[dict[str, Any]]:
     return [{key: column[i % len(column)] for key, column in columns.items()} for i in range(length)]
 
 
-def _listed(value: Any) -> list[Any]:
+def as_list(value: Any) -> list[Any]:
+    """A setting that may be one value or several."""
     return list(value) if isinstance(value, list | tuple) else [value]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 # Raise this with any change that gives other tables for the same seed. Stored runs record it.
 STREAM_VERSION = 1
 BLOCK = 1000
+MAX_SEED = 2**63 - 1
 
 
 def digest(content: Any) -> bytes:

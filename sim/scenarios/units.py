@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sim.errors import InputError
 from sim.frequencies import Floats, Frequencies
+from sim.scenarios.kernels import LARGEST_COUNT
 from sim.scenarios.stream import BLOCK
 
 
@@ -55,7 +56,7 @@ class UnitLaw:
                 f"scenario {self.name} returned an array of shape {counts.shape} for {size} units; "
                 "return one count a unit, zeros included"
             )
-        valid = (counts >= 0) & (counts == np.floor(counts)) & (counts <= (self.occasions or 1e100))
+        valid = (counts >= 0) & (counts == np.floor(counts)) & (counts <= (self.occasions or LARGEST_COUNT))
         if not valid.all():
             limit = f" to {self.occasions}" if self.occasions else ""
             raise InputError(

@@ -12,8 +12,9 @@ from typing import Any
 
 from sim.errors import InputError, number, unknown, whole
 from sim.estimators.registry import Estimator, registered, resolve
-from sim.scenarios.scenario import MAX_CELLS, MAX_SEED, MAX_SIZE, Scenario
-from sim.scenarios.stream import digest
+from sim.scenarios.scenario import MAX_CELLS, MAX_SIZE, Scenario
+from sim.scenarios.specification import as_list
+from sim.scenarios.stream import MAX_SEED, digest
 from sim.source import source_digest
 from sim.study.catalogue import NAMING, Catalogue, plain
 from sim.study.fingerprint import fingerprint
@@ -96,13 +97,13 @@ def make_design(settings: Mapping[str, Any], folders: Sequence[Path] = ()) -> De
         and isinstance(changes := given.get("scenario"), dict)
         and not changes.keys() & NAMING
     ):
-        entries = [e if isinstance(e, dict) else {"name": e} for e in _listed(study["scenario"])]
+        entries = [e if isinstance(e, dict) else {"name": e} for e in as_list(study["scenario"])]
         given["scenario"] = [
             entry | changes for entry in entries
         ]  # scenario.KEY applies to each of a study's
     config = DEFAULTS | study | given
     config["plugins"] = [
-        str(path) for source in (study, given) for path in _listed(source.get("plugins", []))
+        str(path) for source in (study, given) for path in as_list(source.get("plugins", []))
     ]
     if not config["scenario"]:
         raise InputError("give a scenario or a study, as in scenario=geometric; `crsim list` names them")
@@ -110,7 +111,7 @@ def make_design(settings: Mapping[str, Any], folders: Sequence[Path] = ()) -> De
     load_plugins(config["plugins"])
     methods = _Methods()
     cells: list[Cell] = []
-    for entry in _listed(config["scenario"]):
+    for entry in as_list(config["scenario"]):
         own = {key: entry[key] for key in _PER_ENTRY if isinstance(entry, dict) and key in entry}
         if own:
             entry = {key: value for key, value in entry.items() if key not in own}
@@ -140,11 +141,11 @@ def _read_study(name: Any, catalogue: Catalogue) -> tuple[str, dict[str, Any], C
     path, study = catalogue.path("study", str(name)), catalogue.read("study", str(name))
     study = {key: value for key, value in study.items() if value is not None and key != "description"}
     if "scenarios" in study:
-        study["scenario"] = [*_listed(study.get("scenario", [])), *_listed(study.pop("scenarios"))]
+        study["scenario"] = [*as_list(study.get("scenario", [])), *as_list(study.pop("scenarios"))]
     homes = [path.parent, *([path.parent.parent] if path.parent.name == "study" else [])]
     study["plugins"] = [
         next((home / str(file) for home in homes if (home / str(file)).is_file()), file)
-        for file in _listed(study.get("plugins", []))
+        for file in as_list(study.get("plugins", []))
     ]
     return path.stem, study, Catalogue([*homes, *catalogue.folders])
 
@@ -152,7 +153,7 @@ def _read_study(name: Any, catalogue: Catalogue) -> tuple[str, dict[str, Any], C
 def _cells(
     scenarios: list[Scenario], config: dict[str, Any], methods: _Methods, seed: int, room: int
 ) -> list[Cell]:
-    sizes = [whole("size", size, 1, MAX_SIZE) for size in _listed(config["size"])]
+    sizes = [whole("size", size, 1, MAX_SIZE) for size in as_list(config["size"])]
     replicates = whole("replicates", config["replicates"], 1, MAX_REPLICATES)
     if not sizes:
         raise InputError("size is an empty list; give at least one population size")
@@ -185,7 +186,7 @@ class _Methods:
     def choose(self, specs: Any, occasions: bool) -> tuple[Method, ...]:
         """The methods for a list of estimators, in which `all` is every built-in and plug-in that applies."""
         chosen: dict[str, Method] = {}
-        for spec in _listed(specs):
+        for spec in as_list(specs):
             for estimator in self._applicable(occasions) if spec == "all" else [resolve(spec)]:
                 chosen[estimator.label] = self._method(estimator)
         if not chosen:
@@ -214,7 +215,3 @@ def _target(config: dict[str, Any], cells: list[Cell]) -> Target | None:
         return None
     cap = whole("max_replicates", config["max_replicates"], max(c.replicates for c in cells), MAX_REPLICATES)
     return Target(config["target_measure"], number("target_mcse", config["target_mcse"], 0, ends="()"), cap)
-
-
-def _listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]

@@ -11,14 +11,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sim.errors import RunError
-from sim.estimators.result import Estimates, Status
+from sim.estimators.result import NUMBERS, Estimates, Status
 from sim.study.summary import Replicates
 
-_NUMBERS = ("estimate", "se", "lower", "upper")
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 _TYPES = {
     **{"scenario": _TEXT, "size": pa.int64(), "replicate": pa.int64(), "estimator": _TEXT},
-    **dict.fromkeys(_NUMBERS, pa.float64()),
+    **dict.fromkeys(NUMBERS, pa.float64()),
     **{"status": _TEXT, "note": _TEXT},
 }
 SCHEMA = pa.schema([pa.field(name, kind, nullable=False) for name, kind in _TYPES.items()])
@@ -77,7 +76,7 @@ def write_part(
         _array(np.full(len(status), size)),
         _array(np.arange(start, start + len(status))),
         _text(same, [estimator]),
-        *(_array(np.concatenate([getattr(batch, name) for batch in batches])) for name in _NUMBERS),
+        *(_array(np.concatenate([getattr(batch, name) for batch in batches])) for name in NUMBERS),
         _text(status, [status.name for status in Status]),
         _text(*_notes(batches)),
     ]
@@ -86,7 +85,7 @@ def write_part(
         sink,
         compression="lz4",
         use_dictionary=[name for name, kind in _TYPES.items() if kind == _TEXT],
-        column_encoding=dict.fromkeys(_NUMBERS, "BYTE_STREAM_SPLIT")
+        column_encoding=dict.fromkeys(NUMBERS, "BYTE_STREAM_SPLIT")
         | dict.fromkeys(("size", "replicate"), "DELTA_BINARY_PACKED"),
         write_statistics=False,
         write_page_checksum=True,
@@ -111,12 +110,12 @@ def read_part(part: Part, columns: Sequence[str] | None = None) -> pa.Table:
 def read_replicates(parts: Sequence[Part], verify_all: bool = False) -> Replicates:
     """One method's parts, end to end. With `verify_all`, the columns that are not needed are checked too."""
     length = sum(part.stop - part.start for part in parts)
-    numbers, status = np.empty((len(_NUMBERS), length)), np.empty(length, np.int8)
+    numbers, status = np.empty((len(NUMBERS), length)), np.empty(length, np.int8)
     done = 0
     for part in parts:
-        for batch in read_part(part, None if verify_all else [*_NUMBERS, "status"]).to_batches():
+        for batch in read_part(part, None if verify_all else [*NUMBERS, "status"]).to_batches():
             rows = slice(done, done := done + len(batch))
-            for row, name in zip(numbers, _NUMBERS, strict=True):
+            for row, name in zip(numbers, NUMBERS, strict=True):
                 row[rows] = np.from_dlpack(batch[name])
             codes = np.array([Status[name] for name in batch["status"].dictionary.to_pylist()], np.int8)
             status[rows] = codes[np.from_dlpack(batch["status"].indices).view(np.int32)]

@@ -135,8 +135,7 @@ def regress(f: Frequencies, model: str, weights: Weights, cutoff: int | None, ze
     last, notes = _known(f, np.inf if cutoff is None else cutoff)
     top = np.full(len(f), last)
     if zeros == "half":
-        start, counts, _ = f.exact_classes
-        largest = np.where(np.diff(start) > 0, np.append(0.0, counts)[start[1:]], 0.0)
+        largest = f.exact_classes.last(f.exact_classes.counts)
         if f.open_frequency is not None:
             largest[f.open_frequency > 0] = np.inf
         top = np.minimum(top, largest)

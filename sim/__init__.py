@@ -1,6 +1,6 @@
 """Simulation studies and estimates for capture–recapture count data.
 
-The names below are the public interface. Submodules are internal unless the manual names them.
+The names below are the public interface. Every submodule but `sim.plots` is internal.
 """
 
 from importlib import import_module

@@ -157,6 +157,7 @@ def _factor(kernel: str, x: Floats, parameter: float) -> Floats:
 
 
 def _fitted_shape(f: Frequencies) -> float:
+    """The shape of `chao_generalised`, without waiting for its compiled regression."""
     x, low, high = _leading(f, 0)
     if len(x) >= 2:
         ratio = (x + 1) * high / low

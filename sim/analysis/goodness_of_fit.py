@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sim.errors import InputError, whole
-from sim.estimators.families.ratio import MOST_PADDED, Weights, Zeros, regress
+from sim.estimators.families.ratio import MOST_PADDED, Zeros, regress
 from sim.estimators.families.zelterman import local_rate
 from sim.estimators.registry import resolve
 from sim.frequencies import Floats, Frequencies
 
 _MOST_CLASSES = 10_000
+_LEAST_EXPECTED = 5
 
 
 @dataclass(frozen=True)
@@ -65,13 +66,11 @@ def pearson_test(
     data: Frequencies | Mapping[Any, Any],
     probabilities: ArrayLike | Callable[[Floats], ArrayLike],
     parameters: int,
-    *,
-    least: float = 5,
 ) -> ChiSquare:
     """Test a table against P(x | x > 0), given for x = 1, 2, … or as a function of the counts.
 
     `parameters` is how many were fitted. Whatever probability is left over belongs to all larger counts.
-    Neighbouring classes are pooled, from the left, until each expects at least `least` units.
+    Neighbouring classes are pooled, from the left, until each expects at least five units.
     """
     f = one_table(data)
     last = min(f.occasions or _MOST_CLASSES, f.open_from - 1 if f.open_from else _MOST_CLASSES)
@@ -87,7 +86,7 @@ def pearson_test(
     starts, pooled = [0], 0.0
     for i, (here, beyond) in enumerate(zip(expected, n - np.cumsum(expected), strict=True)):
         pooled += here
-        if pooled >= least and beyond >= max(least, 1e-9 * n) and i < len(p):
+        if pooled >= _LEAST_EXPECTED and beyond >= max(_LEAST_EXPECTED, 1e-9 * n) and i < len(p):
             starts.append(i + 1)
             pooled = 0.0
     ends = [*starts[1:], f.occasions]
@@ -115,7 +114,6 @@ def robust_turing_test(data: Frequencies | Mapping[Any, Any], order: int) -> Chi
 def regression_fit(
     data: Frequencies | Mapping[Any, Any],
     *,
-    weights: Weights = "diagonal",
     cutoff: int | None = None,
     zeros: Zeros = "stop",
 ) -> RegressionFit | None:
@@ -125,8 +123,8 @@ def regression_fit(
     pooled. Source: Rocchetti, Bunge and Böhning (2011), section 4.
     """
     f = one_table(data)
-    options = resolve("wlrm").with_options(weights=weights, cutoff=cutoff, zeros=zeros)
-    line = regress(f, "log_linear", *map(options.setting, ("weights", "cutoff", "zeros")))
+    options = resolve("wlrm").with_options(cutoff=cutoff, zeros=zeros)
+    line = regress(f, "log_linear", "diagonal", options.setting("cutoff"), options.setting("zeros"))
     if not (line.points[0] >= 2 and f[1][0] > 0):
         return None
     last = int(line.points[0]) + 1

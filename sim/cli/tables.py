@@ -13,7 +13,9 @@ def main(arguments: list[str]) -> None:
     parser.add_argument("papers", nargs="*", metavar="PAPER", help="such as niwitpong2011; default: all five")
     parser.add_argument("--out", type=Path, default=Path("results"), metavar="DIR", help="default: results")
     parser.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
-    parser.add_argument("--workers", type=int, metavar="N", help="default: all cores")
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="default: one at first, all cores if it takes long"
+    )
     options = parser.parse_intermixed_args(arguments)
 
     from sim.experiments.overview import verdict_counts

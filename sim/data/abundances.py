@@ -33,9 +33,8 @@ def tally_plain_matrix(source: Any, request: Request) -> Frequencies | None:
         bins = np.minimum(rows, width - 1).view(np.int64)
         far = np.flatnonzero(bins == width - 1)
         bins += offsets[: len(rows)]
-        head[first : first + step] = np.bincount(bins.ravel(), minlength=len(rows) * width).reshape(
-            -1, width
-        )[:, :-1]
+        tallies = np.bincount(bins.ravel(), minlength=len(rows) * width)
+        head[first : first + step] = tallies.reshape(-1, width)[:, :-1]
         tables.append(first + far // counts.shape[1])
         large.append(rows.ravel()[far])
     head[:, 0] = 0

@@ -14,7 +14,7 @@ from sim.errors import InputError
 
 _SUMMARY = r"(?i)^(sum|mean|median|average|richness):?$|\b(sub)?totals?\b"
 _IS_SUMMARY = "looks like a summary of other rows; remove the row or rename it"
-_WEIGHTS = names.COUNT[:2] + names.FREQUENCY + names.MAYBE_FREQUENCY
+_WEIGHTS = names.PLAIN_COUNT + names.FREQUENCY + names.MAYBE_FREQUENCY
 _WHEN = ("date", "datetime", "day", "night", "occasion", "session")
 
 
@@ -62,7 +62,7 @@ def note_repeated_units(sheet: Sheet, count: Column, group: Column | None) -> No
 
 def note_doubtful_sightings(sheet: Sheet, unit: Column, group: Column | None, *, repeats: bool) -> None:
     """Say why rows that are read as one sighting each may be something else."""
-    if likely := sheet.called((*names.COUNT[:11], *names.FREQUENCY, "n", "number"), [unit, group]):
+    if likely := sheet.called((*names.LIKELY_COUNT, *names.FREQUENCY, "n", "number"), [unit, group]):
         sheet.notes.append(f"each row was read as one sighting; if {likely} says how many, give --count")
     elif not repeats and len(sheet.columns) > 1:
         sheet.notes.append(

@@ -103,7 +103,7 @@ def histories(sheet: Sheet, request: Request) -> Tally:
         occasions = len(columns)
         layout = f"capture histories in the columns {listed((column.title for column in columns), 20)}"
     check_size("occasions", occasions, MAX_OCCASIONS)
-    frequency = _find(sheet, request.frequency) or sheet.called(names.FREQUENCY[:3], columns)
+    frequency = _find(sheet, request.frequency) or sheet.called(names.SURE_FREQUENCY, columns)
     if not frequency and not request.columns:
         _check_no_weights(sheet, [*columns, *map(sheet.find, request.named)], x)
     if (unit := _find(sheet, request.id)) and not group:
@@ -134,7 +134,7 @@ def _strings(sheet: Sheet, column: Column, occasions: int | None) -> tuple[Float
 def _check_no_weights(sheet: Sheet, used: list[Column], x: Floats) -> None:
     """Refuse to pass over a column that may say how many units share each history."""
     for column in sheet.columns:
-        suspect = column.key in names.COUNT[:2] + names.MAYBE_FREQUENCY or names.is_total(column.name)
+        suspect = column.key in names.PLAIN_COUNT + names.MAYBE_FREQUENCY or names.is_total(column.name)
         if column in used or not column.numeric or not (suspect or not sheet.has_header):
             continue
         if not np.array_equal(cells.wholes(sheet, column, "count"), x):

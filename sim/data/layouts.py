@@ -43,7 +43,7 @@ def tally_of(sheet: Sheet, request: Request) -> Tally:
         return individual.sightings(sheet, request, _needed(sheet, "id", request.id, ("id",)))
     count = _needed(sheet, "count", request.count, names.COUNT)
     frequency = _frequency(sheet, request, count)
-    if request.frequency is None and frequency and frequency.key not in names.FREQUENCY[:3]:
+    if request.frequency is None and frequency and frequency.key not in names.SURE_FREQUENCY:
         frequency = None
     if frequency is None and request.layout is None:
         doubts.check_one_row_a_unit(sheet, request, count)
@@ -81,8 +81,8 @@ def _detect(sheet: Sheet, request: Request) -> str:
     frequency = _frequency(sheet, request, count)
     if request.columns:
         raise InputError("say what the --columns hold: give --layout histories, wide or species-by-sample")
-    if count and request.covariates is not None and count.key in names.COUNT[:6]:
-        if other := sheet.called(names.COUNT[:11], [count, *map(sheet.find, request.named)]):
+    if count and request.covariates is not None and count.key in names.SURE_COUNT:
+        if other := sheet.called(names.LIKELY_COUNT, [count, *map(sheet.find, request.named)]):
             raise InputError(f"{count} or {other} could say how often a unit was seen; give --count COLUMN")
         return "units"
     if count and frequency:
@@ -102,7 +102,7 @@ def _layout_with_count(sheet: Sheet, request: Request, count: Column) -> str:
     if request.frequency is not None or request.columns:
         return "frequencies"
     frequency = _frequency(sheet, request, count)
-    return "frequencies" if frequency and frequency.key in names.FREQUENCY[:3] else "units"
+    return "frequencies" if frequency and frequency.key in names.SURE_FREQUENCY else "units"
 
 
 def _is_wide(sheet: Sheet) -> bool:

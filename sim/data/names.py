@@ -3,12 +3,13 @@
 import re
 import unicodedata
 
-# The best name comes first.
-COUNT = (
-    *("count", "counts", "timesseen", "times", "captures", "capture", "sightings", "contacts", "visits"),
-    *("episodes", "abundance", "var1", "value", "index", "x", "y", "j", "k"),
-)
-FREQUENCY = ("frequency", "frequencies", "freq", "fx", "fy", "fj", "fk", "nj", "f")
+# The best name comes first, and each list of counts or frequencies adds weaker names to the one before.
+PLAIN_COUNT = ("count", "counts")
+SURE_COUNT = (*PLAIN_COUNT, "timesseen", "times", "captures", "capture")
+LIKELY_COUNT = (*SURE_COUNT, "sightings", "contacts", "visits", "episodes", "abundance")
+COUNT = (*LIKELY_COUNT, "var1", "value", "index", "x", "y", "j", "k")
+SURE_FREQUENCY = ("frequency", "frequencies", "freq")
+FREQUENCY = (*SURE_FREQUENCY, "fx", "fy", "fj", "fk", "nj", "f")
 # These name frequencies beside a count column, but are often something else.
 MAYBE_FREQUENCY = ("n", "units", "cases", "individuals", "people", "number")
 HISTORY = ("ch", "history", "histories", "capturehistory", "encounterhistory")

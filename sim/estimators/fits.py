@@ -35,13 +35,9 @@ class Model:
     @property
     def parameter_count(self) -> int:
         """Of the truncated law. With `auto` the data choose, and this is the least."""
-        return (
-            2
-            if self.dispersed or self.inflated
-            else 1
-            if self.components == "auto"
-            else 2 * self.components - 1
-        )
+        if self.dispersed or self.inflated:
+            return 2
+        return 1 if self.components == "auto" else 2 * self.components - 1
 
 
 MODELS = {
@@ -164,14 +160,11 @@ def _edges(model: Model, fits: Fits) -> dict[str, Mask]:
 
     if model.dispersed:
         simpler = "mle_binomial" if model.on_occasions else "mle_poisson"
-        return {
-            f"the counts are not overdispersed, so fit and SE are those of {simpler}": fits.points[:, 1]
-            <= FLOOR
-        }
+        no_spread = fits.points[:, 1] <= FLOOR
+        return {f"the counts are not overdispersed, so fit and SE are those of {simpler}": no_spread}
     if model.inflated:
-        return {
-            f"there is no excess of ones, so fit and SE are those of mle_{model.law}": fits.points[:, 0] == 0
-        }
+        no_excess = fits.points[:, 0] == 0
+        return {f"there is no excess of ones, so fit and SE are those of mle_{model.law}": no_excess}
     if model.components != "auto":
         return {"fewer components fit as well, so fit and SE are theirs": fits.sizes < model.components}
     return {}

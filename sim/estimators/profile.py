@@ -54,10 +54,8 @@ def _profile(model: Model, f: Frequencies, fits: Fits, tables: Integers, f0: Flo
         sizes = sizes_of(model, len(f))
         sizes = np.where(sizes < 0, fits.sizes[tables], sizes)
         kernel = kernel_of(model, f.occasions, truncated=False)
-        value = fit_mixtures(_completed(classes, f0), kernel, sizes, np.full(len(f), CONDITIONAL))[0][
-            :, LOGLIK
-        ]
-        value += n * np.log1p(f0 / n) + f0 * np.log1p(n / f0)
+        rows, _ = fit_mixtures(_completed(classes, f0), kernel, sizes, np.full(len(f), CONDITIONAL))
+        value = rows[:, LOGLIK] + (n * np.log1p(f0 / n) + f0 * np.log1p(n / f0))
     return value + binomial_peak(n, f0) if model.likelihood == "full" else value
 
 

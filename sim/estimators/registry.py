@@ -148,8 +148,9 @@ def estimator(
     (estimate, SE). It may be written for a batch, where ``f[x]``, ``f.n`` and ``f.S`` are arrays, or for one
     table, where they are numbers. A trial call tells which, unless `batch` says so.
 
-    `cost` is rough microseconds a table, and only sets how finely a study is cut into tasks. `profile` takes
-    ``(f, level, **options)`` and returns the lower and upper profile-likelihood limits.
+    `cost` and `profile` are internal, for the built-in estimators. `cost` is rough microseconds a table, and
+    only sets how finely a study is cut into tasks. `profile` takes ``(f, level, **options)`` and returns the
+    lower and upper profile-likelihood limits.
     """
 
     def register(function: Function) -> Function:
@@ -196,9 +197,8 @@ def resolve(spec: Any) -> Estimator:
         options = {str(key): value for key, value in spec.items()}
         return resolve(options.pop("name")).with_options(**options)
     if callable(spec):
-        entry = getattr(
-            spec, "estimator", None
-        )  # which `functools.wraps` may have copied from another function
+        # `functools.wraps` may have copied this attribute from another function.
+        entry = getattr(spec, "estimator", None)
         if isinstance(entry, Estimator) and entry.function == spec:
             return entry
         return _REGISTRY[estimator(spec).__name__]

@@ -107,8 +107,7 @@ def _image(figure: Figure) -> str:
     buffer = io.BytesIO()
     text_as_text: Any = {"svg.fonttype": "none"}
     with styled(), mpl.rc_context(text_as_text), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing"
-        )  # the browser draws the text, with its own fonts
+        # The browser draws the text, with its own fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -98,9 +98,8 @@ def make_design(settings: Mapping[str, Any], folders: Sequence[Path] = ()) -> De
         and not changes.keys() & NAMING
     ):
         entries = [e if isinstance(e, dict) else {"name": e} for e in as_list(study["scenario"])]
-        given["scenario"] = [
-            entry | changes for entry in entries
-        ]  # scenario.KEY applies to each of a study's
+        # scenario.KEY applies to each of a study's scenarios.
+        given["scenario"] = [entry | changes for entry in entries]
     config = DEFAULTS | study | given
     config["plugins"] = [
         str(path) for source in (study, given) for path in as_list(source.get("plugins", []))

@@ -36,9 +36,8 @@ def forecast(design: Design, out: Path) -> list[Forecast]:
         groups.setdefault(cell.methods, []).append(cell)
     rates = {}
     for methods, cells in groups.items():
-        picks = np.unique(np.linspace(0, len(cells) - 1, max(_PILOT_CELLS // len(groups), 2)).round()).astype(
-            int
-        )
+        pilots = max(_PILOT_CELLS // len(groups), 2)
+        picks = np.unique(np.linspace(0, len(cells) - 1, pilots).round()).astype(int)
         rates[methods] = np.mean([_pilot(cells[i], design.seed) for i in picks], axis=0)
     forecasts = []
     for cap in [None, *([design.target.cap] if design.target else [])]:
@@ -59,10 +58,10 @@ def _pilot(cell: Cell, seed: int) -> list[tuple[float, float]]:
     """Seconds and bytes for each file, and for each row in it."""
     _measure(cell, seed, 1)  # compiles
     fixed, replicates = _measure(cell, seed, 1), 8
-    while (cost := _measure(cell, seed, replicates))[0] - fixed[
-        0
-    ] < _PILOT_SECONDS and replicates < _LONGEST_PILOT:
+    cost = _measure(cell, seed, replicates)
+    while cost[0] - fixed[0] < _PILOT_SECONDS and replicates < _LONGEST_PILOT:
         replicates *= 4
+        cost = _measure(cell, seed, replicates)
     each = np.maximum(np.subtract(cost, fixed), 0) / (replicates - 1)
     # Reading a file back and summarising it costs about as much again as making an empty one.
     return [(2 * fixed[0], fixed[1]), (each[0], each[1])]

@@ -35,9 +35,8 @@ def large_n_limit(scenario: Scenario, estimator: Estimator) -> float:
     if not isinstance(scenario.law, Mixed | Explicit) or not estimator.batched:
         return math.nan
     if estimator.name == "mixture_poisson" and estimator.setting("components") == "auto":
-        return (
-            math.nan
-        )  # the NPMLE is unbounded in a share of samples of any size, whatever the expected table gives
+        # The NPMLE is unbounded in a share of samples of any size, whatever the expected table gives.
+        return math.nan
     tables = _expected_tables(scenario.law)
     try:
         with nullcontext() if estimator.builtin else _bounded(top_package(estimator.function)):

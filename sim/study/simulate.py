@@ -41,13 +41,17 @@ def simulate(
     """
     design = make_design(
         {
-            **{"scenario": scenario, "study": study, "size": size, "estimators": estimators},
-            **{"replicates": replicates, "seed": seed, "plugins": plugins, "out": out},
-            **{
-                "target_mcse": target_mcse,
-                "target_measure": target_measure,
-                "max_replicates": max_replicates,
-            },
+            "scenario": scenario,
+            "study": study,
+            "size": size,
+            "estimators": estimators,
+            "replicates": replicates,
+            "seed": seed,
+            "plugins": plugins,
+            "out": out,
+            "target_mcse": target_mcse,
+            "target_measure": target_measure,
+            "max_replicates": max_replicates,
         }
     )
     engine = make_executor(executor, workers)

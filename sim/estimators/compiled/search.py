@@ -15,9 +15,8 @@ from sim.jit import jit
 ANY_SIZE, BY_AICC = 0, -4  # minus the largest size that AICc may pick
 MOST_COMPONENTS = 200
 _MOST_STARTS = 12  # from one mixture
-_MOST_WORK = (
-    5e7  # about a second for one table, counted in probabilities so that results never depend on a clock
-)
+# About a second for one table, counted in probabilities so that results never depend on a clock.
+_MOST_WORK = 5e7
 _MISFIT = 0.5  # the gain that one more component promises
 
 

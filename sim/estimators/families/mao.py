@@ -35,6 +35,7 @@ def mao(f: Frequencies, *, likelihood: Likelihood = "conditional") -> Result:
     at_one = values.max(axis=1) >= 1 - FLOOR
     # With at most K components and none at 0, the bound is the mixture's own odds, which the fit has.
     pending = np.flatnonzero((at_zero | (sizes > m // 2)) & ~endless & fits.converged)
+    # Mixtures of one size, with the same components on a bound, are taken together.
     kinds = (4 * sizes + 2 * at_zero + at_one)[pending]
     for kind in np.unique(kinds):
         i, k = pending[kinds == kind], kind // 4

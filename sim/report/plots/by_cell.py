@@ -111,10 +111,12 @@ def heat_map(run: Run, /, measure: str = "relative_rmse", **where: Any) -> Figur
             rasterized=len(i) > 500,
         )
         view.notes.append(f"A dot: over {OFTEN:.0%} of the replicates failed.")
-    view.notes += ["Black: off the scale."] * (under or over) + ["Grey: no value."] * bool(
-        np.isnan(values).any()
-    )
-    view.notes += [f"{len(labelled)} of the {rows:,} rows are named."] * (len(labelled) < rows)
+    if under or over:
+        view.notes.append("Black: off the scale.")
+    if np.isnan(values).any():
+        view.notes.append("Grey: no value.")
+    if len(labelled) < rows:
+        view.notes.append(f"{len(labelled)} of the {rows:,} rows are named.")
     return panels.finish(figure, view)
 
 

@@ -70,8 +70,8 @@ def name_rows(panel: Any, estimators: Sequence[str]) -> None:
     panel.spines["left"].set_visible(False)
 
 
-def legend(figure: Figure, estimators: Sequence[str], **style: Any) -> None:
-    handles = [Line2D([], [], **series(i) | style) for i in range(len(estimators))]
+def legend(figure: Figure, estimators: Sequence[str]) -> None:
+    handles = [Line2D([], [], **series(i)) for i in range(len(estimators))]
     names = [fitted(name, 40) for name in estimators]
     columns = max(int(figure.get_figwidth() / (0.9 + 0.075 * max(map(len, names)))), 1)
     figure.legend(handles, names, loc="outside upper center", ncols=columns, handlelength=3)

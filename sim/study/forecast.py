@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pyarrow.parquet as pq
 
 from sim.study.design import Cell, Design, Method
 from sim.study.parts import gaps, list_parts, write_part
 from sim.study.store import REPLICATES, outdated_parts
+from sim.study.summary import Replicates, summarise
 from sim.study.tasks import compute, part_length
 
 _PILOT_CELLS = 8
@@ -63,14 +65,16 @@ def _pilot(cell: Cell, seed: int) -> list[tuple[float, float]]:
         replicates *= 4
         cost = _measure(cell, seed, replicates)
     each = np.maximum(np.subtract(cost, fixed), 0) / (replicates - 1)
-    # Reading a file back and summarising it costs about as much again as making an empty one.
-    return [(2 * fixed[0], fixed[1]), (each[0], each[1])]
+    return [fixed, (each[0], each[1])]
 
 
 def _measure(cell: Cell, seed: int, replicates: int) -> tuple[float, float]:
-    """Seconds and bytes for one estimator's part, on average."""
+    """Seconds to make, read back and summarise one estimator's part, and its bytes, on average."""
     start, size = time.perf_counter(), 0
     for method, batches in zip(cell.methods, compute(cell, cell.methods, seed, 0, replicates), strict=True):
         write_part(sink := io.BytesIO(), cell.scenario.label, cell.size, method.estimator.label, 0, batches)
         size += len(sink.getvalue())
+        pq.ParquetFile(sink).read(use_threads=False)
+        columns = (np.concatenate([getattr(batch, name) for batch in batches]) for name in Replicates._fields)
+        summarise(Replicates(*columns), cell.size)
     return (time.perf_counter() - start) / len(cell.methods), size / len(cell.methods)

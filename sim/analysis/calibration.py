@@ -18,7 +18,6 @@ from sim.analysis.goodness_of_fit import pearson_test
 from sim.data.reading import Data, read
 from sim.errors import InputError
 from sim.estimators.models import FittedModel, fit_model
-from sim.estimators.registry import resolve
 from sim.estimators.result import Status
 from sim.frequencies import Frequencies
 from sim.scenarios.scenario import Scenario
@@ -99,8 +98,7 @@ def calibrate(
     f = _checked(data)
     candidates = _OCCASION_MODELS if f.occasions else _COUNT_MODELS
     fits = {name: fit_model(f, estimator) for name, (estimator, _) in candidates.items()}
-    errors = [resolve(fit.label)(f).se[0] for fit in fits.values()]
-    models = _judge(f, fits, errors)
+    models = _judge(f, fits)
     sizes = models[models["simulated"]].set_index("model")["size"]
     study = [{"name": name, **fits[name].law, "size": round(size)} for name, size in sizes.items()]
     cells = make_design(
@@ -130,13 +128,14 @@ def _checked(data: Data) -> Frequencies:
     return f
 
 
-def _judge(f: Frequencies, fits: dict[str, FittedModel], errors: list[float]) -> pd.DataFrame:
+def _judge(f: Frequencies, fits: dict[str, FittedModel]) -> pd.DataFrame:
     """Which models fit, and which are simulated: those that fit and pin N down, or else the nearest."""
     rows: list[dict[str, Any]] = []
     for name, fit in fits.items():
         row: dict[str, Any] = {
             "model": name,
             "size": fit.estimate,
+            "se": fit.se,
             "parameters": fit.parameter_count,
             "loglik": fit.loglik,
         }
@@ -161,7 +160,6 @@ def _judge(f: Frequencies, fits: dict[str, FittedModel], errors: list[float]) ->
         raise InputError("no model gives a finite N for these data, so there is nothing to simulate")
     models["fits"] = candidate & ~rejected & ~behind
     # Simulating at an N that is mostly noise would favour the estimator that happens to share that noise.
-    models.insert(2, "se", errors)
     pinned = finite & (models["se"] <= models["size"])
     models["simulated"] = models["fits"] & pinned
     reasons = {

@@ -31,6 +31,7 @@ class FittedModel:
     label: str
     status: Status
     estimate: float
+    se: float
     loglik: float
     parameter_count: int
     parameters: dict[str, Any] = field(default_factory=dict)
@@ -52,7 +53,9 @@ def fit_model(f: Frequencies, estimator: Any) -> FittedModel:
         raise InputError(f"a model is fitted to one table, but there are {len(f)}; take one of them")
     model, row = replace(MODELS[entry.name], **entry.arguments), entry.without_limits(f)
     status = Status(row.status[0])
-    result = FittedModel(entry.label, status, float(row.estimate[0]), math.nan, model.parameter_count)
+    result = FittedModel(
+        entry.label, status, float(row.estimate[0]), float(row.se[0]), math.nan, model.parameter_count
+    )
     if status not in (Status.ok, Status.unbounded):
         return result
     fits = answer(model, f)[1]

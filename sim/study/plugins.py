@@ -11,7 +11,7 @@ from types import ModuleType
 from sim.errors import InputError
 from sim.estimators.registry import registered
 from sim.scenarios.stream import digest
-from sim.study.fingerprint import is_installed
+from sim.study.fingerprint import is_installed, top_package
 
 ENTRY_POINT_GROUP = "crsim.estimators"
 FOLDERS: list[str] = []
@@ -38,9 +38,7 @@ def _load_installed() -> list[str]:
         except Exception as error:
             raise InputError(f"the installed plug-in {entry.name!r} failed to load: {error!r}") from error
         package = entry.module.partition(".")[0]
-        names += [
-            name for name, e in registered().items() if e.function.__module__.partition(".")[0] == package
-        ]
+        names += [name for name, e in registered().items() if top_package(e.function) == package]
     return names
 
 

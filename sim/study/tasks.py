@@ -59,18 +59,18 @@ class Task:
         return [self._take(step) for step in self.steps]
 
     def _take(self, step: Step) -> Outcome:
-        if self.store.resumed:
-            self._drop_retried(step)
+        if self.store.resumed and step.last:
+            self._drop_retried(step.cell)
         self._fill(step.cell, step.start, step.stop)
         summary = (
             np.array([self._summarise(step, method) for method in step.cell.methods]) if step.last else None
         )
         return Outcome(step.number, step.stop - step.start, summary)
 
-    def _drop_retried(self, step: Step) -> None:
+    def _drop_retried(self, cell: Cell) -> None:
         """Remove the parts in which a plug-in lacked a module, a file or memory."""
-        for method in (method for method in step.cell.methods if not method.estimator.builtin and step.last):
-            for part in list_parts(self._folder(step.cell), method.key):
+        for method in (method for method in cell.methods if not method.estimator.builtin):
+            for part in list_parts(self._folder(cell), method.key):
                 with suppress(DamagedPartError):  # `_read` mends those
                     if any(
                         note.endswith(RETRIED)

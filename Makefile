@@ -4,7 +4,7 @@ BIN := .venv/bin
 READY := .venv/.installed
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: help install tables leaderboard calibration-study consensus-study test test-slow test-slurm lint docs bench lock
+.PHONY: help install tables leaderboard calibration-study consensus-study test test-slow test-slurm lint examples docs bench lock
 
 help: ## list the targets
 	@sed -n 's/^\([a-z%-]*\):.*## /\1|/p' Makefile | sed 's/%/PAPER/' | awk -F'|' '{printf "  make %-18s %s\n", $$1, $$2}'
@@ -42,6 +42,9 @@ lint: $(READY) ## run ruff, mypy and the check of the layers
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+examples: $(READY) ## run the manual's examples, and write their output and figures; PAGES=docs/data.md picks some
+	$(ONE_THREAD) $(BIN)/python docs/run_examples.py $(PAGES)
 
 docs: $(READY) ## build the manual as a website, in build/docs/index.html
 	rm -rf build/docs

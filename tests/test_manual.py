@@ -1,55 +1,53 @@
-"""Runs the `sh` and `python` blocks of the README and of each page of the manual, in an empty folder.
+"""The manual's examples run, and give the output and the figures that it shows.
 
-A page's blocks run in order, and its Python blocks share their variables. Commands that CI runs in another
-way (`make`, `pip`) or that need a real cluster are fenced as `console`, and are not run here.
-The examples of each released manual are frozen in fixtures/manual-VERSION, and run in the same way.
+docs/run_examples.py says how a page is run. The examples of each released manual are frozen in
+fixtures/manual-VERSION, and must still run.
 """
 
 import hashlib
-import os
 import re
+import runpy
 import subprocess
-import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import matplotlib
 import pytest
+from matplotlib.figure import Figure
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+tool = SimpleNamespace(**runpy.run_path(str(ROOT / "docs" / "run_examples.py")))
 RELEASED = sorted((ROOT / "tests" / "fixtures").glob("manual-*/*.txt"), key=str)
 
 
-def blocks(page):
-    return re.findall(
-        r"^```(sh|python)\n(.*?)^```$", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
-    )
+def name(page):
+    return f"{page.parent.name}/{page.stem}"
 
 
-def run_page(page, folder):
-    lines = ["import subprocess", "names = {'__name__': '__main__'}"]
-    for language, code in blocks(page):
-        shell = f"subprocess.run(['bash', '-e', '-c', {code!r}], check=True)"
-        lines.append(shell if language == "sh" else f"exec({code!r}, names)")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    command = [sys.executable, "-c", "\n".join(lines)]
-    return subprocess.run(
-        command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
-    )
+def compile_tables(folder):
+    for table in list(folder.glob("*.tex")):
+        (folder / "paper.tex").write_text(
+            r"\documentclass{article}\usepackage{booktabs,longtable}"
+            rf"\begin{{document}}\input{{{table.stem}}}\end{{document}}"
+        )
+        subprocess.run(["pdflatex", "-halt-on-error", "paper"], cwd=folder, check=True, capture_output=True)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "page", [*filter(blocks, PAGES), *RELEASED], ids=lambda page: f"{page.parent.name}/{page.stem}"
-)
-def test_the_examples_run(page, tmp_path):
-    done = run_page(page, tmp_path)
-    assert done.returncode == 0, done.stderr[-3000:]
+@pytest.mark.parametrize("page", list(filter(tool.examples, tool.PAGES)), ids=name)
+def test_the_page_shows_what_its_examples_give(page, tmp_path):
+    stale = tool.stale(page, tool.run(page, tmp_path))
+    assert not stale, "\n".join([*stale, f"Run: make examples PAGES={page.relative_to(ROOT)}"])
+    compile_tables(tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", RELEASED, ids=name)
+def test_the_released_examples_run(page, tmp_path):
+    tool.run(page, tmp_path)
     if page.stem == "tutorial":
         assert "my\\_estimator" in (tmp_path / "table.tex").read_text()
-        (tmp_path / "paper.tex").write_text(
-            r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{table}\end{document}"
-        )
-        subprocess.run(["pdflatex", "-halt-on-error", "paper"], cwd=tmp_path, check=True, capture_output=True)
+        compile_tables(tmp_path)
 
 
 @pytest.mark.parametrize(("release", "digest"), [("0.1", "5e8cbd81c59b1165"), ("0.2", "55ba566a2e2d74f1")])
@@ -59,12 +57,77 @@ def test_the_released_examples_are_never_edited(release, digest):
     assert hashlib.sha256(text.encode()).hexdigest().startswith(digest), "mend crsim instead"
 
 
-def test_a_failing_example_is_noticed(tmp_path):
-    (page := tmp_path / "page.md").write_text("```python\nx = 1\n```\n```sh\ncrsim nonsense\ntrue\n```\n")
-    assert run_page(page, tmp_path).returncode != 0
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", tool.PAGES, ids=name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("```python\nx = 1\n```\n```sh\nfalse\ntrue\n```\n", "page.md:4 failed"),
+        ("![A plot](figures/absent.png)", "none of its examples writes"),
+    ],
+)
+def test_a_failing_example_is_noticed(text, message, tmp_path):
+    (page := tmp_path / "page.md").write_text(text)
+    with pytest.raises(tool.ExampleFailed, match=message):
+        tool.run(page, tmp_path)
+
+
+def test_a_stale_output_is_noticed_and_refreshed(tmp_path):
+    template = (
+        "File `a.py`:\n\n```python\nraise SystemExit(1)\n```\n\n```python\nx = 6\n```\n\n"
+        "```sh\ncat a.py\n```\n\n```text\n{}```\n\n"
+        "```python\nprint(x * 7, 'b', 'c', sep='\\n\\n')\n```\n\n```text\n{}...\n```\n\n"
+        "```sh\nprintf 'a\\n\\nb\\n\\nc'\n```\n\n```text\n...\n{}```\n"
+    )
+    (page := tmp_path / "page.md").write_text(template.format("", "41\n", "old\n\nold\n"))
+    results = tool.run(page, tmp_path)
+    assert len(tool.stale(page, results)) == 3
+    tool.refresh(page, results)
+    assert page.read_text() == template.format("raise SystemExit(1)\n", "42\n", "b\n\nc\n")
+    assert tool.stale(page, tool.run(page, tmp_path)) == []
+
+
+@pytest.mark.parametrize(
+    ("printed", "same"),
+    [
+        ("chao  87.01 of 55 in 12 s, 0.123456789099", True),
+        ("chao 87.02 of 55 in 0.3 s, 0.123456789012", False),
+        ("chao -87.00 of 55 in 0.3 s, 0.123456789012", False),
+        ("chao 87.00 of 56 in 0.3 s, 0.123456789012", False),
+        ("ace 87.00 of 55 in 0.3 s, 0.123456789012", False),
+        ("chao 87.00 of 55 in 0.3 s, 0.123456789012 1.5", False),
+    ],
+)
+def test_only_timings_and_last_digits_may_differ(printed, same):
+    assert tool.same_text("chao 87.00 of 55 in 0.3 s, 0.123456789012", printed) == same
+
+
+def draw(file, middle=2.0, title="Bias of chao", colour="C0", hinting="force_autohint"):
+    with matplotlib.rc_context({"text.hinting": hinting}):
+        figure = Figure(figsize=(4, 3), layout="constrained")
+        axes = figure.subplots()
+        axes.plot([1, 2, 3], [1, middle, 4], "o-", color=colour)
+        axes.set(title=title, xlabel="Population size", ylabel="Relative bias")
+        figure.savefig(file, dpi=130)
+    return file
+
+
+@pytest.mark.parametrize(
+    ("change", "same"),
+    [
+        ({"hinting": "no_hinting"}, True),
+        ({"middle": 2 + 1e-9}, True),
+        ({"middle": 2.1}, False),
+        ({"title": "RMSE of chao"}, False),
+        ({"colour": "C1"}, False),
+    ],
+    ids=str,
+)
+def test_a_figure_is_stale_unless_only_its_rendering_differs(change, same, tmp_path):
+    shown, drawn = draw(tmp_path / "shown.png"), draw(tmp_path / "drawn.png", **change)
+    assert "hinting" not in change or shown.read_bytes() != drawn.read_bytes()
+    assert (tool.stale(tmp_path / "page.md", tool.Results([], {shown: drawn})) == []) == same

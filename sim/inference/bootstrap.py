@@ -4,7 +4,8 @@ A resample draws round(N) units from (f0, f1, …)/N and drops the zeros, or els
 The second kind leaves out the variance of n itself.
 """
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -14,14 +15,21 @@ import numpy as np
 from sim.errors import Note
 from sim.inference.histories import weights_of
 from sim.inference.result import Estimates, Result, Status, classify, diverges
-from sim.samples.frequencies import Floats, Frequencies, Mask
+from sim.samples.frequencies import HEAD_LIMIT, Classes, Floats, Frequencies, Integers, Mask
 from sim.samples.units import BATCH_CELLS, BATCH_ROWS, Units
 from sim.scenarios.sampling.multinomial import Multinomial
 from sim.scenarios.sampling.stream import spans, stream_key
+from sim.scenarios.sampling.variates import Words
 
 _LARGEST_SIZE = 1e15
 _BATCH_ENTRIES = 2_000_000
+# A closed form on 1,000 resamples spends more on its calls to NumPy than on arithmetic, so several tables'
+# resamples share a batch. A larger batch would leave the processor's cache.
+_SHARED_ENTRIES = 700_000
+_MOST_SHARING = 32  # each table's sampler can take a few megabytes
 _MOST_LEFT_OUT = 10_000  # the jackknife's work grows with the square of the number of classes
+
+_ENDS = np.array([np.inf, np.nan])  # of the finite values and of the known ones, when they are sorted
 
 _PERCENTILES = "interval=bootstrap,resample=seen"
 _ONE_SIDED = Note("no_bca", "all resamples lie on one side of the estimate, so it has no BCa limits")
@@ -35,11 +43,11 @@ _EXTREME = Note("extreme_limit", "a BCa limit lies at the most extreme resample"
 
 
 class _Classes(NamedTuple):
-    """One table as classes of like units, from which other tables are made."""
+    """Some tables as classes of like units, from which other tables are made."""
 
-    weights: Floats
-    tables: Callable[[Floats], Frequencies]  # from a matrix with a row of weights for each
-    batch: int  # how many such tables to make at once
+    weights: list[Floats]  # of each table's classes
+    tables: Callable[[Sequence[Floats]], Frequencies]  # from a matrix for each table, with rows of weights
+    batch: int  # how many rows such a matrix may have
 
 
 @dataclass(frozen=True)
@@ -65,22 +73,24 @@ class Bootstrap:
         sizes, ok = f.n if self.seen else estimates.estimate, estimates.status == Status.ok
         too_small, too_large, empty = ok & (sizes < f.n), ok & (sizes > _LARGEST_SIZE), ok & (f.n == 0)
         caveats: dict[str, Mask] = {}
-        for i in np.flatnonzero(ok & ~too_small & ~too_large & ~empty).tolist():
-            values = np.concatenate(list(self._resampled(f, i, sizes[i], [key, first + i])))
-            ordered = np.sort(values[~np.isnan(values)])
-            finite = ordered[ordered < np.inf]
-            infinite[i], failed[i] = len(ordered) - len(finite), self.resamples - len(ordered)
-            if len(finite) < 2:
-                continue
-            se[i] = finite.std(ddof=1)
-            tail = (1 - self.level) / 2
-            shares, said = [tail, 1 - tail], list[Note]()
-            if self.bca:
-                shares, said = self._corrected(shares, ordered, estimates.estimate[i], f, i)
-            if shares:
-                lower[i], upper[i] = (max(_quantile(ordered, p), self._least(f, i)) for p in shares)
-            for note in said:
-                caveats.setdefault(note, np.zeros(len(f), bool))[i] = True
+        tail = (1 - self.level) / 2
+        for tables in self._groups(f, np.flatnonzero(ok & ~too_small & ~too_large & ~empty)):
+            keys = [stream_key("bootstrap", [key, first + i]) for i in tables.tolist()]
+            values = np.hstack(list(self._resampled(f, tables, sizes[tables], keys)))
+            values.sort(axis=1)
+            for i, row in zip(tables.tolist(), values, strict=True):
+                finite, known = row.searchsorted(_ENDS).tolist()
+                infinite[i], failed[i] = known - finite, self.resamples - known
+                if finite < 2:
+                    continue
+                se[i], ordered = _sd(row[:finite]), row[:known]
+                shares, said = [tail, 1 - tail], list[Note]()
+                if self.bca:
+                    shares, said = self._corrected(shares, ordered, estimates.estimate[i], f, i)
+                if shares:
+                    lower[i], upper[i] = (max(_quantile(ordered, p), self._least(f, i)) for p in shares)
+                for note in said:
+                    caveats.setdefault(note, np.zeros(len(f), bool))[i] = True
         notes: dict[str, Mask] = {}
         for what, counts in [("diverged: the limits count them as infinite", infinite), ("failed", failed)]:
             for k in np.unique(counts[counts > 0]):
@@ -99,15 +109,31 @@ class Bootstrap:
     def _units(self, f: Frequencies, table: int) -> Units | None:
         return f.units.take([table]) if self.by_unit and f.units is not None else None
 
-    def _resampled(self, f: Frequencies, table: int, size: float, key: Any) -> Iterator[Floats]:
-        """The estimates from one table's resamples, batch by batch."""
-        units = self._units(f, table)
-        classes = _counts(f, table) if units is None else _rows(units)
-        draws = Multinomial(round(size), np.append(classes.weights, size - f.n[table]))
-        words, state = stream_key("bootstrap", key), np.zeros(4, np.uint64)
+    def _groups(self, f: Frequencies, tables: Integers) -> Iterator[Integers]:
+        """The tables whose resamples share a batch. One that has units or a context has a batch to itself."""
+        together = 1
+        if not (self.by_unit or f.context):
+            entries = self.resamples * (np.diff(f.exact_classes.start).max(initial=0) + HEAD_LIMIT)
+            together = min(max(_SHARED_ENTRIES // entries, 1), _MOST_SHARING)
+        return (tables[first : first + together] for first in range(0, len(tables), together))
+
+    def _resampled(
+        self, f: Frequencies, tables: Integers, sizes: Floats, keys: list[Words]
+    ) -> Iterator[Floats]:
+        """The estimates from the resamples, batch by batch, with a row for each table."""
+        units = self._units(f, tables[0])
+        classes = _counts(f, tables) if units is None else _rows(units)
+        samplers = [
+            Multinomial(round(size), np.concatenate([weights, [size - n]]))
+            for weights, size, n in zip(classes.weights, sizes.tolist(), f.n[tables].tolist(), strict=True)
+        ]
+        streams = list(zip(samplers, keys, np.zeros((len(tables), 4), np.uint64), strict=True))
         for first, length in spans(0, self.resamples, classes.batch):
-            batch = classes.tables(draws.draw(words, state, first, length)[0])
-            yield self._values(batch.with_context(f.context and f.context.of_resamples(table, first, length)))
+            batch = classes.tables(
+                [sampler.draw(key, state, first, length)[0] for sampler, key, state in streams]
+            )
+            context = f.context and f.context.of_resamples(tables[0], first, length)
+            yield self._values(batch.with_context(context)).reshape(-1, length)
 
     def _values(self, tables: Frequencies) -> Floats:
         """The `ok` estimates, +inf for each that diverges, and NaN for other failures."""
@@ -128,13 +154,14 @@ class Bootstrap:
         if below in (0, 1):
             return [], [_ONE_SIDED]
         units = self._units(f, table)
-        classes = _counts(f, table) if units is None else _rows(_merged(units))
-        if len(classes.weights) > _MOST_LEFT_OUT:
+        classes = _counts(f, np.array([table])) if units is None else _rows(_merged(units))
+        (weights,) = classes.weights
+        if len(weights) > _MOST_LEFT_OUT:
             return [], [_TOO_VARIED]
         values = np.concatenate(list(self._left_out(classes, f, table)))
         known = ~np.isnan(values)
         notes = [] if known.all() else [_JACKKNIFE_FAILED]
-        normal, a = NormalDist(), _acceleration(values[known], classes.weights[known])
+        normal, a = NormalDist(), _acceleration(values[known], weights[known])
         bias, corrected = normal.inv_cdf(below), []
         for share in shares:
             z = bias + normal.inv_cdf(share)
@@ -145,10 +172,11 @@ class Bootstrap:
 
     def _left_out(self, classes: _Classes, f: Frequencies, table: int) -> Iterator[Floats]:
         """The jackknife: the estimate without one unit of each class. All have the table's own random numbers."""
-        every = np.arange(len(classes.weights))
+        (weights,) = classes.weights
+        every = np.arange(len(weights))
         for first in range(0, len(every), classes.batch):
             left_out = every[first : first + classes.batch, None] == every
-            batch = classes.tables(classes.weights - left_out)
+            batch = classes.tables([weights - left_out])
             context = f.context and f.context.take(np.full(len(batch), table))
             yield self._values(batch.with_context(context))
 
@@ -164,35 +192,53 @@ def _acceleration(values: Floats, weights: Floats) -> float:
     return float(weights @ d**3 / (6 * (weights @ d**2) ** 1.5))
 
 
-def _counts(f: Frequencies, table: int) -> _Classes:
+def _counts(f: Frequencies, tables: Integers) -> _Classes:
     """Each count is a class, and so is an open class."""
-    start, counts, frequencies = f.exact_classes
-    entries = slice(start[table], start[table + 1])
-    counts = counts[entries]
-    beyond = [] if f.open_frequency is None else [f.open_frequency[table]]
+    start, every_count, frequencies = f.exact_classes
+    entries = [slice(start[i], start[i + 1]) for i in tables.tolist()]
+    counts, weights = [every_count[each] for each in entries], [frequencies[each] for each in entries]
+    if f.open_frequency is not None:
+        weights = list(map(np.append, weights, f.open_frequency[tables]))
 
-    def tables(matrix: Floats) -> Frequencies:
-        made = replace(
-            Frequencies.from_matrix(counts, matrix[:, : len(counts)], f.occasions), ghosts=f.ghosts
-        )
-        if not beyond:
-            return made
-        return replace(made, open_from=f.open_from, open_frequency=np.maximum(matrix[:, -1], 0))
+    def made(matrices: Sequence[Floats]) -> Frequencies:
+        beyond = None
+        if f.open_frequency is not None:
+            beyond = np.maximum(np.concatenate([matrix[:, -1] for matrix in matrices]), 0)
+        head, tail = _stacked(counts, matrices)
+        return Frequencies(head, tail, f.occasions, f.open_from, beyond, f.ghosts)
 
-    batch = max(_BATCH_ENTRIES // (len(counts) + 32), 1)
-    return _Classes(np.concatenate([frequencies[entries], beyond]), tables, batch)
+    return _Classes(weights, made, max(_BATCH_ENTRIES // (max(map(len, counts)) + HEAD_LIMIT), 1))
+
+
+def _stacked(counts: Sequence[Floats], matrices: Sequence[Floats]) -> tuple[Floats, Classes]:
+    """The head and tail of the rows of equally long matrices, whose first columns are for their own `counts`."""
+    near = [[int(count) for count in x[:HEAD_LIMIT].tolist() if count <= HEAD_LIMIT] for x in counts]
+    length, width = len(matrices[0]), max(max(x, default=0) for x in near) + 1
+    heads = np.zeros((len(matrices), length, width))
+    entries = [(np.empty(0, np.int64), np.empty(0), np.empty(0))]
+    for i, (x, matrix) in enumerate(zip(counts, matrices, strict=True)):
+        for column, count in enumerate(
+            near[i]
+        ):  # several times as fast as one assignment by a list of columns
+            heads[i, :, count] = matrix[:, column]
+        if (far := len(near[i])) < len(x):
+            row, columns = np.nonzero(matrix[:, far : len(x)])
+            entries.append((i * length + row, x[far + columns], matrix[row, far + columns]))
+    head = heads.reshape(-1, width)
+    return head, Classes.of(len(head), *map(np.concatenate, zip(*entries, strict=True)))
 
 
 def _rows(units: Units) -> _Classes:
-    """Each row is a class, and how often it is drawn is its weight in the resample."""
+    """Each row of one data set is a class, and how often it is drawn is its weight in the resample."""
 
-    def tables(matrix: Floats) -> Frequencies:
+    def tables(matrices: Sequence[Floats]) -> Frequencies:
+        (matrix,) = matrices
         resample, row = np.nonzero(matrix)
         drawn = units.rows(row, np.searchsorted(resample, np.arange(len(matrix) + 1)))
         return replace(drawn, weights=matrix[resample, row]).frequencies
 
     batch = min(BATCH_ROWS, BATCH_CELLS // (units.occasions or 1)) // len(units.counts)
-    return _Classes(weights_of(units), tables, max(batch, 1))
+    return _Classes([weights_of(units)], tables, max(batch, 1))
 
 
 def _merged(units: Units) -> Units:
@@ -203,6 +249,12 @@ def _merged(units: Units) -> Units:
     _, rows, kinds = np.unique(np.column_stack(columns), axis=0, return_index=True, return_inverse=True)
     weights = np.bincount(kinds.ravel(), weights_of(units)).astype(float)
     return replace(units.rows(rows, np.array([0, len(rows)])), weights=weights)
+
+
+def _sd(values: Floats) -> float:
+    """NumPy's ``std(ddof=1)`` to the last bit, at a third of its cost on 1,000 values."""
+    deviations = values - values.sum() / len(values)
+    return math.sqrt((deviations * deviations).sum() / (len(values) - 1))
 
 
 def _quantile(ordered: Floats, probability: float) -> float:

@@ -67,3 +67,19 @@ def test_inside_a_study_it_covers_and_can_be_extended(tmp_path):
     for replicates in (350, 1200):
         sim.simulate("poisson", **study, replicates=replicates, out=tmp_path / "two")
     assert_same_run(tmp_path / "one", tmp_path / "two")
+
+
+@pytest.mark.parametrize("options", ["interval=bootstrap", "interval=bootstrap,resamples=50", "interval=bca"])
+@pytest.mark.parametrize(("name", "last"), [("turing", {}), ("ace", {"2000+": 3})])
+def test_a_table_has_the_same_rows_alone_as_among_others(name, last, options):
+    """The tables differ in their classes and tails, and some have no estimate."""
+    tables = [{1: 30, 2: 9, 3: 2}, {1: 4}, {1: 9, 2: 3, 5: 1, 32: 2, 33: 1, 900: 2}, {}, {2: 3, 40: 2}] * 9
+    f = Frequencies.from_tables([table | last for table in tables])
+    estimator = resolve(f"{name}:{options}")
+    together = estimator(f, 1, 100)
+    assert np.isfinite(together.se).sum() >= 18 and together.se[0] != together.se[5]
+    for i in range(len(f)):
+        alone = estimator(f.take([i]), 1, 100 + i)
+        assert alone.note(0) == together.note(i)
+        for column in ("se", "lower", "upper"):
+            np.testing.assert_array_equal(getattr(alone, column), getattr(together, column)[i : i + 1])

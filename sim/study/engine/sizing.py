@@ -52,7 +52,7 @@ def seconds_per_replicate(cell: Cell) -> float:
         estimator = method.estimator
         interval = estimator.setting("interval")
         if estimator.is_resampled:
-            microseconds += 200 + estimator.setting("resamples") * (estimator.cost + 0.1)
+            microseconds += 40 + estimator.setting("resamples") * (estimator.cost + 0.1)
         microseconds += estimator.cost * (50 if interval == "profile" else 1) + 0.2
     return microseconds / 1e6
 

@@ -9,7 +9,7 @@ from sim.errors import InputError, is_real, unknown
 from sim.estimators.registry import registered
 from sim.io.datasets import datasets
 from sim.labels import spell
-from sim.report.tables import Table
+from sim.report.tables import WIDTH, Table
 from sim.study.usercode.plugins import SCENARIOS, load_plugins
 
 _KINDS = ("estimators", "scenarios", "studies", "datasets")
@@ -47,7 +47,7 @@ def main(arguments: list[str]) -> None:
         "datasets": _datasets,
     }
     kinds = [options.kind] if options.kind else _KINDS
-    print("\n".join(tables[kind]().text() for kind in kinds), end="")
+    print("\n".join(tables[kind]().text(WIDTH) for kind in kinds), end="")
 
 
 def _estimators() -> Table:

@@ -1,15 +1,16 @@
 """What `crsim run` prints about a run or a sweep: its expected cost, or its results."""
 
 import logging
+import shlex
 from pathlib import Path
 
-from sim.report.study.summary_table import summary_table
+from sim.report.study.overview import is_large, screen_tables
+from sim.report.tables import WIDTH
 from sim.study.design.records import Design
 from sim.study.engine.dry_run import estimate_cost
 from sim.study.results.run import load, warn_of_failures
 
 log = logging.getLogger(__name__)
-_MOST_PRINTED = 200
 
 
 def print_cost(design: Design, out: Path) -> None:
@@ -29,11 +30,11 @@ def print_run(out: Path) -> None:
     """The main columns of a run's summary on stdout, and where to find the rest on stderr."""
     run = load(out)
     summary = run.summary
-    print(summary_table(summary.head(_MOST_PRINTED)).text(), end="", flush=True)
-    if len(summary) > _MOST_PRINTED:
-        log.info("Shown are the first %d of %d rows.", _MOST_PRINTED, len(summary))
+    print(*(table.text(WIDTH) for table in screen_tables(summary)), sep="\n", end="", flush=True)
     warn_of_failures(run)
     log.info("Stored in %s", out)
+    rest = f"all {len(summary):,} rows" if is_large(summary) else "more measures"
+    log.info("For %s: crsim summarise %s", rest, shlex.quote(str(out)))
 
 
 def _duration(seconds: float) -> str:

@@ -12,7 +12,7 @@ from sim.errors import InputError
 log = logging.getLogger(__name__)
 
 _RULE = ("keep", "trim", "cap", "drop_above", "alpha", "reference", "plugin")
-_LAYOUT = ("rows", "columns", "digits", "name", "caption", "bold", "no_errors")
+_LAYOUT = ("rows", "columns", "digits", "name", "caption", "math", "bold", "no_errors")
 _EXAMPLES = """examples:
   crsim summarise runs/a --measures bias,q05,q95 --keep common
   crsim summarise runs/a --measures bias,rmse --rows rate,size --columns estimator --where size=100,1000 \\
@@ -32,6 +32,7 @@ def main(arguments: list[str]) -> None:
 
     from sim.report.study.leaderboard import EXPLANATION, leaderboard_tables
     from sim.report.study.summary_table import comparison_table
+    from sim.report.tables import WIDTH, wrapped
     from sim.spreadsheet import to_csv
     from sim.study.results.run import load, warn_of_failures
 
@@ -43,16 +44,17 @@ def main(arguments: list[str]) -> None:
         frame = run.leaderboard()
         tables = leaderboard_tables(frame)
         heading = {"markdown": "# Leaderboard\n\n", "latex": "% ", "html": "<p>"}.get(options.format, "")
-        preface = [f"{heading}{EXPLANATION}\n"]
+        preface = [wrapped(EXPLANATION) if options.format == "table" else f"{heading}{EXPLANATION}\n"]
     elif options.format == "csv" and not set(given) & set(_LAYOUT):
         frame = _whole_summary(run, options)
     else:
         frame, tables = None, [_table(run, options)]
     if options.format == "csv" and frame is not None:
         print(to_csv(frame), end="")
+    elif options.format == "table":
+        print(*preface, *(table.text(WIDTH) for table in tables), sep="\n", end="")
     else:
-        method = "text" if options.format == "table" else options.format
-        texts = (getattr(table, method)().removesuffix("\n") + "\n" for table in tables)
+        texts = (getattr(table, options.format)().removesuffix("\n") + "\n" for table in tables)
         print(*preface, *texts, sep="\n", end="")
     warn_of_failures(run)
 
@@ -78,6 +80,7 @@ def _table(run: Any, options: Namespace) -> Any:
         digits=_digits(options.digits),
         names=_by_key("--name", map(_name, options.name or ())),
         caption=options.caption,
+        math=bool(options.math),
         bold=options.bold or False,
         errors=not options.no_errors,
         **_rule(options),
@@ -185,6 +188,12 @@ def _parser() -> Parser:
     flag("--digits", metavar="D", help="the decimals of all measures, or of each as in bias=1,coverage=3")
     flag("--name", action="append", metavar="OLD=NEW", help="the text to show for a measure, factor or label")
     flag("--caption", metavar="TEXT", help="the caption")
+    flag(
+        "--math",
+        action="store_true",
+        default=None,
+        help="in LaTeX and Markdown, set $...$ in --name and --caption as mathematics",
+    )
     flag(
         "--bold",
         nargs="?",

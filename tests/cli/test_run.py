@@ -8,6 +8,7 @@ import pytest
 
 import sim
 from sim.cli import main
+from tests.printed import row_of
 from tests.study.runs import assert_same_run, files
 
 QUICK = ["replicates=50", "workers=1"]
@@ -37,6 +38,33 @@ def test_the_command_equals_the_python_call_and_leaves_no_litter(crsim):
     estimators = ["mle_geometric", "wlrm:cutoff=8,weights=full", "wlrm:weights=none"]
     python = sim.simulate(scenarios, size=[100, 1000], estimators=estimators, replicates=50)
     assert_same_run(Path("résumé d'été=1"), python.out)
+
+
+def test_a_small_study_prints_each_row_within_100_columns(crsim):
+    study = ["scenario=negative_binomial", "scenario.mean=[1.25,2.5]", "size=[100,100000]", "out=a", *QUICK]
+    printed = crsim("run", *study, "estimators=[wlrm:cutoff=8,weights=full,level=0.9,chao]")
+    for text in printed, crsim("summarise", "a"), crsim("summarise", "a", "--leaderboard"), crsim("list"):
+        assert max(map(len, text.splitlines())) <= 100
+    assert printed.count("\nchao ") == 4
+
+
+def test_a_large_study_prints_an_overview_and_the_command_for_the_rest(crsim, capsys):
+    sizes = list(range(100, 121))
+    assert (
+        main(["run", "scenario=poisson", f"size={sizes}", "estimators=[chao,turing]", "out=a b", *QUICK]) == 0
+    )
+    printed, advice = capsys.readouterr()
+    rows = sim.load("a b").summary.query("estimator == 'turing'")
+    assert len(printed.splitlines()) == 6
+    assert row_of(printed, "estimator", "turing")[:5] == [
+        21,
+        rows["relative_bias"].median(),
+        max(rows["relative_bias"], key=abs),
+        rows["relative_rmse"].median(),
+        rows["relative_rmse"].max(),
+    ]
+    assert "For all 42 rows: crsim summarise 'a b'" in advice
+    assert crsim("summarise", "a b").count("\nturing ") >= 21
 
 
 def test_without_out_each_design_gets_its_own_folder(crsim):

@@ -55,3 +55,45 @@ def test_labels_stay_text_in_compiled_latex(awkward, tmp_path):
     subprocess.run([tool("pdflatex"), "-halt-on-error", "-interaction=nonstopmode", "t.tex"], **options)
     text = subprocess.run([tool("pdftotext"), "-layout", "t.pdf", "-"], **options).stdout
     assert [label for label in [*LABELS, *others, "5% & more", "$y$"] if label not in text] == []
+
+
+def test_only_marked_text_is_mathematics(awkward, capsys):
+    flags = ["--measures", "bias", "--name", r"bias=$|\hat N_1 - N|$ in % & $", "--caption", "Of $N^2$ ^"]
+
+    def printed(*more):
+        assert main(["summarise", str(awkward.out), *flags, *more]) == 0
+        return capsys.readouterr().out
+
+    latex = printed("--format", "latex", "--math")
+    assert r"$|\hat N_1 - N|$ in \% \& \$ \\" in latex
+    assert r"\caption{Of $N^2$ \textasciicircum{}}" in latex
+    assert r"\$x\$" in latex  # a scenario's label
+    assert r"\hat" not in printed("--format", "latex")
+    assert r"| $\vert \hat N_1 - N\vert $ in % \& \$ |" in printed("--format", "markdown", "--math")
+
+
+@pytest.mark.parametrize("width", [50, 80, 100])
+def test_a_fitted_table_keeps_every_number_in_its_row(grid, width):
+    table = sim.table(grid)
+    lines = table.text(width).splitlines()
+    assert max(map(len, lines)) <= width < max(map(len, table.text().splitlines()))
+    found, heading = {}, ""
+    for line in lines:
+        if line.startswith("scenario "):
+            heading = line
+        elif line.startswith(("chao", "turing")):
+            name, *numbers = line.split()
+            found.setdefault((heading.partition(", ")[0], name), []).extend(numbers)
+    expected = {}
+    for scenario, _, name, *numbers in table.rows:
+        expected.setdefault((f"scenario {scenario}", name), []).extend(" ".join(numbers).split())
+    assert {key: sorted(each) for key, each in found.items()} == {
+        key: sorted(each) for key, each in expected.items()
+    }
+
+
+def test_long_text_is_wrapped_to_the_width():
+    table = Table(["name", "n", "description"], [["x" * 150, "1", "word " * 50]])
+    text = table.text(100)
+    assert max(map(len, text.splitlines())) <= 100
+    assert (text.count("x"), text.count("word")) == (150, 50)

@@ -198,9 +198,10 @@ def test_every_column_of_the_leaderboard(run, family, capsys):
 
     assert main(["summarise", str(run.out), "--leaderboard"]) == 0
     row = expected.loc["patchy"]
-    assert row_of(capsys.readouterr().out, f"Scenarios: {family}", "patchy") == [
-        *row["score":"worst_failure"],
-        *row[["interval_rank", "interval_score", "interval_score_mcse"]],
+    text = capsys.readouterr().out.partition(f"Scenarios: {family}")[2]
+    assert row_of(text, "", "patchy") == [*row["score":"worst_failure"]]
+    assert row_of(text, "interval", "patchy") == [
+        *row[["interval_rank", "interval_score", "interval_score_mcse"]]
     ]
 
 

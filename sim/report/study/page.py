@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from sim.report.page import Block, Callout, Folded, Plot, Section, render_page
+from sim.report.study.overview import overview_tables
 from sim.report.study.plots.by_cell import heat_map, lollipop
 from sim.report.study.plots.by_factor import curves, nested_loop
 from sim.report.study.plots.by_replicate import distributions, zip_plot
+from sim.report.study.plots.panels import Canvas
 from sim.report.study.plots.view import PlotCell, Row, View
 from sim.report.study.selection import evenly_spaced
 from sim.report.study.summary_table import table, truth_columns
@@ -117,7 +119,7 @@ def _design(run: Run, view: View) -> list[Block]:
 
 
 def _summary(run: Run, view: View) -> list[Block]:
-    blocks: list[Block] = [_overview(View(run, where)) for where in _by_estimand(run) if len(view.cells) > 1]
+    blocks: list[Block] = [*overview_tables(run.summary)] if len(view.cells) > 1 else []
     summary = run.summary
     if len(summary) > _ROWS:
         cell = summary.groupby(
@@ -143,30 +145,8 @@ def _summary(run: Run, view: View) -> list[Block]:
     ]
 
 
-def _overview(view: View) -> Table:
-    spans, caption = {"relative_bias": "bias / N", "relative_rmse": "RMSE / N"}, "Each estimator"
-    if view.estimand != SIZE:  # its true value may be near 0
-        spans, caption = {"bias": "bias", "rmse": "RMSE"}, f"Each estimator of {view.estimand}"
-    spans |= {"coverage": "coverage", "failure_rate": "failure rate"}
-    counts = np.count_nonzero(view.values("replicates") > 0, axis=0)
-    rows = [[name, f"{count:,}"] for name, count in zip(view.estimators, counts, strict=True)]
-    for measure in spans:
-        for row, column in zip(rows, view.values(measure).T, strict=True):
-            values = column[~np.isnan(column)]
-            if not len(values):
-                row += ["-", "-"]
-                continue
-            worst = values.min() if measure == "coverage" else max(values, key=abs)
-            for x in (np.median(values), worst):
-                row.append(
-                    f"{x:.3f}" if abs(x) < 10 and measure not in ("bias", "rmse") else format_value(x, 3)
-                )
-    return Table(
-        ["estimator", "cells", *["median", "worst"] * len(spans)],
-        rows,
-        f"{caption} over all the cells where it has a value.",
-        ["", "", *(name for name in spans.values() for _ in range(2))],
-    )
+def _canvas(run: Run, where: dict[str, Any], measure: str | None = None, along: str | None = None) -> Canvas:
+    return Canvas(View(run, where, measure, along, abridged=True))
 
 
 def _figures(run: Run, where: dict[str, Any]) -> list[Section]:
@@ -180,13 +160,13 @@ def _figures(run: Run, where: dict[str, Any]) -> list[Section]:
         "rmse": "RMSE",
         "relative_rmse": "RMSE relative to N",
     }
-    biases: list[Block] = [Plot(lollipop(run, bias, **where), f"Lollipop plot of the {words[bias]}.")]
+    biases: list[Block] = [Plot(lollipop(_canvas(run, where, bias)), f"Lollipop plot of the {words[bias]}.")]
     if len(view.cells) > 1:
         caption = f"Nested loop plot of the {words[bias]}. Each step is a cell, and the grey lines show its factors."
-        biases.append(Plot(nested_loop(run, bias, **where), caption))
+        biases.append(Plot(nested_loop(_canvas(run, where, bias)), caption))
     sections = [
         Section(f"Bias{of}", biases),
-        Section(f"RMSE{of}", [Plot(heat_map(run, rmse, **where), f"Heat map of the {words[rmse]}.")]),
+        Section(f"RMSE{of}", [Plot(heat_map(_canvas(run, where, rmse)), f"Heat map of the {words[rmse]}.")]),
         Section(f"Coverage{of}", _coverage(run, view, where)),
         Section(f"Distributions{of}", [_distributions(run, view, where)]),
     ]
@@ -205,25 +185,26 @@ def _coverage(run: Run, view: View, where: dict[str, Any]) -> list[Block]:
     )
     if all(cell.keeps_rows for cell in run._cells()):
         caption = "Zip plot. Where coverage is as stated, the misses begin at the dashed line."
-        zipped = Plot(zip_plot(run, **where), caption)
-    return [zipped, Plot(heat_map(run, "coverage", **where), "Heat map of coverage.")]
+        zipped = Plot(zip_plot(_canvas(run, where)), caption)
+    return [zipped, Plot(heat_map(_canvas(run, where, "coverage")), "Heat map of coverage.")]
 
 
 def _distributions(run: Run, view: View, where: dict[str, Any]) -> Block:
     first_rows = (next(iter(cell.rows.values())) for cell in view.cells if has_estimands(run.summary))
     if all(row["stored"].keeps_rows or row["stored"].has_one_truth(row["estimator"]) for row in first_rows):
-        return Plot(distributions(run, **where), "The distributions of the estimates.")
+        return Plot(distributions(_canvas(run, where)), "The distributions of the estimates.")
     return "The true value varies, so this plot needs the rows. For one, run the study with store=replicates."
 
 
 def _curves(run: Run, where: dict[str, Any], measure: str, title: str) -> list[Block]:
     """A plot against each swept parameter and option."""
-    view = View(run, where, measure)
+    view = View(run, where, measure, abridged=True)
     options = view.swept_options()
     view.keep_estimators(len(COLOURS))
     swept = [*view.swept(), *options]
     blocks: list[Block] = [
-        Plot(curves(run, measure, along=name, **where), f"{title} along {name}.") for name in swept[:_SWEPT]
+        Plot(curves(_canvas(run, where, measure, name), name), f"{title} along {name}.")
+        for name in swept[:_SWEPT]
     ]
     if others := swept[_SWEPT:]:
         blocks.append(
@@ -237,7 +218,10 @@ def _power(run: Run, where: dict[str, Any]) -> list[Block]:
     return [
         "The rejection rate is the share of the p-values that are at most the level of the tests, which the grey "
         "line marks. Where the null hypothesis is true, it should be near that line. Elsewhere it is the power.",
-        *(plots or [Plot(lollipop(run, "rejection_rate", **where), "Lollipop plot of the rejection rate.")]),
+        *(
+            plots
+            or [Plot(lollipop(_canvas(run, where, "rejection_rate")), "Lollipop plot of the rejection rate.")]
+        ),
     ]
 
 

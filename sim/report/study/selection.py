@@ -8,6 +8,7 @@ import numpy as np
 
 from sim.errors import InputError, unknown
 from sim.estimators.names import without_alias
+from sim.labels import label
 from sim.study.measures.definitions import MEASURES, is_quantile
 from sim.study.measures.summary import Rule, is_column
 
@@ -84,32 +85,42 @@ def factors(summary: Any) -> list[str]:
     ]
 
 
-def find_factor(summary: Any, key: str, kind: str) -> str:
+def find_factor(summary: Any, key: str, kind: str, keywords: Sequence[str] = ()) -> str:
     """A factor's column, which has a prefix if a measure has the same name."""
     known = factors(summary)
     for name in (key, f"scenario_{key}", f"estimator_{key}"):
         if name in known:
             return name
-    raise unknown(kind, key, known)
+    raise unknown(kind, key, [*known, *keywords])
 
 
-def without_settings(label: str, keys: Sequence[str]) -> str:
-    """A label without some of its parameters or options."""
+def split_label(label: str) -> tuple[str, list[tuple[str, str]]]:
+    """A label's name, and the key and value of each of its parameters or options."""
     name, _, settings = label.partition(":")
+    if "=" not in settings:
+        return label, []
     parts = re.split(r",(?=[\w.]+=)(?![^(]*\))", settings)  # not within model=loglinear(a=1,b=2)
-    kept = [part for part in parts if part.partition("=")[0] not in keys]
-    return f"{name}:{','.join(kept)}" if any(kept) else name
+    return name, [part.partition("=")[::2] for part in parts]
 
 
-def select_rows(summary: Any, where: Mapping[str, Any], apart: Sequence[str] = ()) -> Any:
+def without_settings(text: str, keys: Sequence[str]) -> str:
+    """A label without some of its parameters or options."""
+    name, settings = split_label(text)
+    return label(name, {key: value for key, value in settings if key not in keys})
+
+
+def select_rows(
+    summary: Any, where: Mapping[str, Any], apart: Sequence[str] = (), keywords: Sequence[str] = ()
+) -> Any:
     """The rows that fit `where`. Each factor takes a value or a list; a name stands for all its variants.
 
     The settings in `apart` have an axis or a heading of their own, so a label stands for all their values.
+    `keywords` are the caller's other arguments, which a key that is no factor may have been meant for.
     """
     apart = [re.sub("^(scenario|estimator)_", "", str(key)) for key in apart]
     kept = np.ones(len(summary), bool)
     for key, wanted in where.items():
-        labels = summary[find_factor(summary, key, "argument")].map(_spelled).astype(str)
+        labels = summary[find_factor(summary, key, "argument", keywords)].map(_spelled).astype(str)
         if wanted is None:
             continue
         fits = np.zeros(len(summary), bool)
@@ -121,7 +132,7 @@ def select_rows(summary: Any, where: Mapping[str, Any], apart: Sequence[str] = (
                 text = without_alias(text)
             found = labels == text
             if apart and key in ("scenario", "estimator"):
-                found |= labels.map(lambda label: without_settings(label, apart)) == text
+                found |= labels.map(lambda each: without_settings(each, apart)) == text
             if not found.any():
                 found = labels.str.partition(":")[0] == text
             if not found.any() and re.fullmatch(r"-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", text):

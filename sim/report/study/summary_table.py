@@ -1,9 +1,10 @@
 """A run's summary as a table: its measures with their Monte Carlo errors, and what was left out of them."""
 
+import inspect
 import logging
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from sim.errors import InputError
 from sim.labels import level_of
+from sim.report.formulas import formulas_in
 from sim.report.study.layout import Layout, Place
 from sim.report.study.selection import ALL_REPLICATES, OFTEN, as_list, select_rows, stored_alpha, summary_with
 from sim.report.tables import Table, Value, format_list
@@ -21,6 +23,7 @@ from sim.study.measures.summary import Rule, estimands_of, has_estimands, oracle
 log = logging.getLogger(__name__)
 
 _MAIN = ("replicates", "failed", "bias", "emp_se", "rmse", "median", "model_se", "coverage")
+_BRIEF = ("replicates", "failed", "bias", "rmse", "coverage")
 _CAPTION = "Monte Carlo standard errors are in brackets."
 # A smaller reported SE is not a better one, and all estimators see the same units.
 _NO_BEST = ("model_se", "mean_se", "seen")
@@ -37,6 +40,7 @@ def table(
     digits: int | Mapping[str, int] | None = None,
     names: Mapping[Any, str] | None = None,
     caption: str | None = None,
+    math: bool = False,
     bold: bool | str | Sequence[str] = False,
     errors: bool = True,
     keep: str | None = None,
@@ -67,9 +71,12 @@ def table(
     digits : int or dict, optional
         The number of decimals, for all measures or by measure. By default it follows the Monte Carlo error.
     names : dict, optional
-        The text to show for a measure, a factor or a label. It is plain text in every format.
+        The text to show for a measure, a factor or a label.
     caption : str, optional
         The caption.
+    math : bool
+        Whether what stands between dollar signs in `names` and `caption` is mathematics, for LaTeX and Markdown.
+        All other text is plain in every format.
     bold : bool or list of str
         Whether to mark the best estimator for each scenario and size, or the measures for which to do so.
     errors : bool
@@ -106,7 +113,8 @@ def table(
         "plugins": plugins,
     }
     summary = summary_with(run, as_list(measures), rule)
-    summary = select_rows(summary, {**(where or {}), **chosen}, as_list(rows) + as_list(columns))
+    keywords = [*inspect.signature(table).parameters][1:-1] if chosen else []
+    summary = select_rows(summary, {**(where or {}), **chosen}, as_list(rows) + as_list(columns), keywords)
     shown = list(dict.fromkeys(getattr(each, "__name__", each) for each in as_list(measures)))
     shown = shown or _main_measures(summary, reference)
     layout = Layout(as_list(rows), as_list(columns), digits, names or {}, errors)
@@ -127,12 +135,15 @@ def table(
         notes.insert(0, _CAPTION)
     arranged = layout.arrange(summary, shown, values)
     layout.warn_of_unused_names()
-    return replace(arranged, caption=str(caption), notes=notes, paper=bool(rows or columns))
+    formulas = formulas_in([caption, *layout.names.values()]) if math else ()
+    return replace(
+        arranged, caption=str(caption), notes=notes, paper=bool(rows or columns), formulas=formulas
+    )
 
 
 def summary_table(summary: Any, measures: Sequence[str] | None = None) -> Table:
     """Some columns of a summary without notes, for a place that shows the failures itself."""
-    measures = measures or _main_measures(summary, None)
+    measures = measures or _main_measures(summary, None, _BRIEF)
     table = Layout().arrange(summary, measures, Layout().values(summary, measures))
     return replace(table, caption=_CAPTION)
 
@@ -165,9 +176,9 @@ def _about_estimators(summary: Any, named: Callable[[str], str]) -> list[str]:
     return notes
 
 
-def _main_measures(summary: Any, reference: str | None) -> list[str]:
+def _main_measures(summary: Any, reference: str | None, usual: Sequence[str] = _MAIN) -> list[str]:
     """The usual few, and those that only this study or this rule makes worth a column."""
-    main = [*truth_columns(summary), *(name for name in _MAIN if name in summary)]
+    main = [*truth_columns(summary), *(name for name in usual if name in summary)]
     if "dropped" in summary and "failed" in summary and summary["dropped"].ne(summary["failed"]).any():
         main.insert(main.index("failed") + 1, "dropped")
     if "rejection_rate" in summary and summary["rejection_rate"].notna().any():
@@ -216,7 +227,7 @@ def _mark_best(summary: Any, values: Mapping[Place, Value], measures: Sequence[s
     for name in measures:
         ideal, found = find_measure(name).ideal, summary[name].to_numpy(float)
         target = np.broadcast_to(targets[ideal] if isinstance(ideal, str) else ideal, len(found))
-        distance = -np.sign(target) * found if ideal in (math.inf, -math.inf) else np.abs(found - target)
+        distance = -np.sign(target) * found if ideal in (inf, -inf) else np.abs(found - target)
         for rows in summary.groupby(keys, sort=False).indices.values():
             cell = rows[~oracles[rows]]
             if len(cell) > 1 and np.isfinite(distance[cell]).any():

@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import sim
 from sim.report.study.plots import view
@@ -96,11 +97,68 @@ def test_a_plot_of_nothing_but_failures_draws(awkward, name):
         ({"sizes": 100}, "did you mean 'size'"),
         ({"along": "k"}, "choose from mean, size"),
         ({"size": 100, "scenario": "negative_binomial:k=2,mean=1"}, "differ in one parameter"),
+        ({"ax": Figure().subplots()}, "has 2 panels, but ax has 1"),
+        ({"ax": Figure()}, "must be Matplotlib axes"),
+        ({"figsize": 6}, "a width and a height"),
+        ({"figsize": (6, 4), "ax": Figure().subplots(2)}, "either it or ax"),
+        ({"figsiz": (6, 4)}, "did you mean 'figsize'"),
+        ({"names": {"chao": r"$\nonsense$"}, "math": True}, "cannot set"),
     ],
 )
 def test_wrong_arguments_are_explained(grid, arguments, message):
     with pytest.raises(sim.InputError, match=message):
         sim.plots.curves(grid, **arguments)
+
+
+@pytest.fixture(scope="module")
+def wide(tmp_path_factory):
+    scenario = sim.scenario("poisson", rate=[1 + i / 4 for i in range(13)])
+    estimators = [{"name": "ace", "cutoff": list(range(4, 12))}]
+    out = tmp_path_factory.mktemp("wide")
+    return sim.simulate(scenario, size=[50, 80], estimators=estimators, replicates=10, out=out)
+
+
+def test_no_panel_and_no_estimator_is_dropped(wide):
+    figure = sim.plots.curves(wide, along="size")
+    assert (len(figure.axes), len(figure.legends[0].texts)) == (13, 8)
+    for plot in sim.plots.lollipop, sim.plots.distributions, sim.plots.zip_plot:
+        assert len(plot(wide, estimator="ace:cutoff=4").axes) == 26
+
+
+def test_too_many_panels_are_refused(wide):
+    with pytest.raises(sim.InputError, match="208 panels, and the limit is 200"):
+        sim.plots.zip_plot(wide)
+
+
+def test_titles_are_readable(grid):
+    figure = sim.plots.lollipop(grid, size=400, mean=3)
+    assert figure.axes[0].get_title() == "Negative binomial (k = 2, mean = 3), N = 400"
+
+
+@pytest.mark.parametrize(("math", "mu"), [(True, r"$\mu$"), (False, r"\$\mu\$")])
+def test_display_names_are_mathematics_only_on_request(grid, math, mu):
+    names = {"negative_binomial": "NB", "mean": r"$\mu$", "turing": "Good", "rmse": "Error, in $"}
+    figure = sim.plots.curves(grid, "rmse", size=400, names=names, math=math, figsize=(5, 3))
+    (panel,) = figure.axes
+    assert (panel.get_title(), panel.get_xlabel()) == ("NB (k = 2), N = 400", mu)
+    assert panel.get_ylabel() == r"Error, in \$"
+    assert [text.get_text() for text in figure.legends[0].texts] == ["chao", "Good (level = 0.8)"]
+    assert figure.get_size_inches().tolist() == [5, 3]
+
+
+@pytest.mark.parametrize("name", sim.plots.__all__)
+def test_a_plot_keeps_to_the_users_axes(grid, name):
+    figure = Figure()
+    other, ax = figure.subplots(2)
+    where = {"size": 100, "estimator": "chao"} | ({} if name == "curves" else {"mean": 1})
+    assert getattr(sim.plots, name)(grid, ax=ax, **where) is figure
+    assert ax.has_data()
+    assert not (other.has_data() or figure.legends or figure.get_supxlabel())
+
+
+def test_the_notes_of_a_plot_on_the_users_axes_are_logged(awkward, caplog):
+    sim.plots.lollipop(awkward, scenario="$x$", size=50, ax=Figure().subplots())
+    assert "off the scale" in caplog.text
 
 
 def test_series_colours_differ_for_dichromats():

@@ -38,7 +38,7 @@ def test_power_curves_follow_an_option_above_a_line_at_alpha(swept, alpha, level
         np.array([[gain, power(swept, gain, level)] for gain in (1, 2, 4)])
     )
     assert list(line.get_ydata()) == [level, level]
-    assert [text.get_text() for text in figure.legends[0].texts] == ["stepped", "stepped:side=high"]
+    assert [text.get_text() for text in figure.legends[0].texts] == ["stepped", "stepped (side = high)"]
 
 
 def test_an_option_may_be_a_word_and_an_estimator_without_it_is_level(swept):

@@ -8,49 +8,30 @@ import numpy as np
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from sim.errors import InputError
 from sim.report.study.plots import panels
+from sim.report.study.plots.panels import Canvas
 from sim.report.study.plots.scale import Scale, axis_name, failed_often, has_unit, ideal, scale_of
 from sim.report.study.plots.view import PlotCell, View
 from sim.report.study.selection import OFTEN, evenly_spaced
 from sim.report.style import COLOURS, styled
-from sim.study.results.run import Run
 
 _LABELLED = 60
+_MOST_ROWS = 10_000
 
 
 @styled()
-def lollipop(run: Run, /, measure: str = "relative_bias", **where: Any) -> Figure:
-    """Plot how far a measure is from its ideal value, with a 95% Monte Carlo interval and one panel per cell.
-
-    Parameters
-    ----------
-    run : Run
-        The result of `sim.simulate` or `sim.load`.
-    measure : str, default "relative_bias"
-        Any measure, an estimator's own statistic, or "failure_rate".
-    **where
-        What to show, and the rule for failures; see `sim.plots`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
-    Examples
-    --------
-    >>> import sim
-    >>> run = sim.simulate(scenario="poisson", size=100, estimators=["chao", "turing"], replicates=50)
-    >>> sim.plots.lollipop(run, "coverage").savefig("lollipop.png")
-    """
-    view = View(run, where, measure)
+def lollipop(canvas: Canvas) -> Figure:
+    view, measure = canvas.view, canvas.view.measure
     name = axis_name(view, measure)
     view.keep_estimators(40)
-    view.keep_cells(12 if len(view.estimators) <= 8 else 6)
-    figure, axes = panels.grid(len(view.cells), 0.8 + 0.2 * len(view.estimators), sharey=True)
+    view.keep_cells(panels.REPORTED if len(view.estimators) <= 8 else 12)
+    axes = canvas.grid(len(view.cells), 0.8 + 0.2 * len(view.estimators), sharey=True)
     for panel, cell in zip(axes, view.cells, strict=True):
         _lollipops(panel, view, cell, measure, scale_of(view, measure, [cell] if has_unit(measure) else None))
-        panels.name_rows(panel, view.estimators)
-        panels.title(panel, cell.label)
-    return panels.finish(figure, view, f"{name}, with its 95% Monte Carlo interval")
+        canvas.name_rows(panel)
+        canvas.title(panel, cell.title(view.words))
+    return canvas.finish(f"{name}, with its 95% Monte Carlo interval")
 
 
 def _lollipops(panel: Any, view: View, cell: PlotCell, measure: str, scale: Scale) -> None:
@@ -83,53 +64,42 @@ def _lollipops(panel: Any, view: View, cell: PlotCell, measure: str, scale: Scal
 
 
 @styled()
-def heat_map(run: Run, /, measure: str = "relative_rmse", **where: Any) -> Figure:
-    """Show a measure as a colour, with one row per cell and one column per estimator.
-
-    Parameters
-    ----------
-    run : Run
-        The result of `sim.simulate` or `sim.load`.
-    measure : str, default "relative_rmse"
-        Any measure, an estimator's own statistic, or "failure_rate".
-    **where
-        What to show, and the rule for failures; see `sim.plots`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
-    Examples
-    --------
-    >>> import sim
-    >>> run = sim.simulate(scenario="poisson", size=[50, 100], estimators=["chao", "turing"], replicates=50)
-    >>> sim.plots.heat_map(run).savefig("heat_map.png")
-    """
-    view = View(run, where, measure)
+def heat_map(canvas: Canvas) -> Figure:
+    view, measure = canvas.view, canvas.view.measure
     name = axis_name(view, measure)
     view.keep_estimators(40)
     view.keep_cells(1000)
+    if len(view.cells) > _MOST_ROWS:
+        raise InputError(
+            f"the heat map would have {len(view.cells):,} rows, and the limit is {_MOST_ROWS:,}; choose some by "
+            "scenario, size or a parameter",
+            code="limit",
+        )
     if len(view.cells) > _LABELLED:  # sizes that alternate from row to row would show only as stripes
         view.cells.sort(key=lambda cell: cell.size)
     values, scale = view.values(measure), scale_of(view, measure)
     rows, columns = values.shape
-    longest = min(max(map(len, view.estimators)), 36)
+    names = canvas.estimator_names()
+    longest = max(map(len, names))
     body = max(0.19 * rows, 1.2) if rows <= _LABELLED else max(rows / 90, 7)  # a pixel or more for each row
     height = 1.2 + 0.045 * longest + body
-    figure = panels.new_figure(height, min(5.5 + 0.8 * columns, 11.5))
-    panel = figure.subplots()
+    panel = canvas.one_panel(max(min(5.5 + 0.8 * columns, 11.5), 5.5 + 0.15 * columns), height)
     colours, norm = _colours(measure, scale)
     span = scale.high - scale.low
     drawn = np.clip(values, norm.vmin - span, norm.vmax + span)  # Matplotlib would take inf for no value
     image = panel.imshow(drawn, cmap=colours, norm=norm, aspect="auto", interpolation="none")
     under, over = bool((values < norm.vmin).any()), bool((values > norm.vmax).any())
     extend = ("neither", "min", "max", "both")[under + 2 * over]
-    bar = figure.colorbar(image, label=name, extend=extend, aspect=6 * height)
+    inches = panel.bbox.height / canvas.figure.dpi
+    bar = panel.figure.colorbar(
+        image, ax=panel, label=view.words.drawn(name), extend=extend, aspect=8 * inches
+    )
     if measure == "coverage":
         bar.ax.set_ylim(max(norm.vmin, 0), min(norm.vmax, 1))
     labelled = evenly_spaced(range(rows), _LABELLED if rows <= _LABELLED else 30)
-    panel.set_yticks(labelled, [panels.fit_text(view.cells[i].label, 64) for i in labelled], size=8)
-    names = [panels.fit_text(estimator, 36) for estimator in view.estimators]
+    panel.set_yticks(
+        labelled, [view.words.drawn(view.cells[i].title(view.words), 80) for i in labelled], size=8
+    )
     panel.set_xticks(range(columns), names, rotation=40, ha="left", rotation_mode="anchor", size=8)
     panel.tick_params(labeltop=True, labelbottom=False, bottom=False)
     panel.spines[:].set_visible(False)
@@ -159,7 +129,7 @@ def heat_map(run: Run, /, measure: str = "relative_rmse", **where: Any) -> Figur
         view.notes.append("Grey means that there is no value.")
     if len(labelled) < rows:
         view.notes.append(f"{len(labelled)} of the {rows:,} rows are named.")
-    return panels.finish(figure, view)
+    return canvas.finish()
 
 
 def _colours(measure: str, scale: Scale) -> tuple[Any, Any]:

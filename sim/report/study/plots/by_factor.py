@@ -1,60 +1,38 @@
 """Plots of a measure across the design: the nested loop plot, and curves along one parameter."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from sim.errors import InputError, is_real, unknown
 from sim.report.study.plots import panels
+from sim.report.study.plots.panels import Canvas
 from sim.report.study.plots.scale import axis_name, failed_often, scale_of
 from sim.report.study.plots.view import PlotCell, View
-from sim.report.study.selection import evenly_spaced
+from sim.report.study.selection import evenly_spaced, without_settings
 from sim.report.style import COLOURS, series, styled
-from sim.study.results.run import Run
 
 _STEPS = 150
-_FACTORS = 10
-_PANELS = 9
 
 
 @styled()
-def nested_loop(run: Run, /, measure: str = "relative_bias", **where: Any) -> Figure:
-    """Plot a measure with one step per cell, above the design's factors (Rücker and Schwarzer 2014).
-
-    Parameters
-    ----------
-    run : Run
-        The result of `sim.simulate` or `sim.load`.
-    measure : str, default "relative_bias"
-        Any measure, an estimator's own statistic, or "failure_rate".
-    **where
-        What to show, and the rule for failures; see `sim.plots`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
-    Examples
-    --------
-    >>> import sim
-    >>> run = sim.simulate(scenario="poisson", size=[50, 100], estimators=["chao", "turing"], replicates=50)
-    >>> sim.plots.nested_loop(run).savefig("nested_loop.png")
-    """
-    view = View(run, where, measure)
-    name = axis_name(view, measure)
+def nested_loop(canvas: Canvas) -> Figure:
+    view, measure = canvas.view, canvas.view.measure
+    name, words = axis_name(view, measure), view.words
     view.keep_estimators(len(COLOURS))
-    _thin_levels(view)
+    if view.abridged:
+        _thin_levels(view)
     levels = view.levels()
     ranks = {factor: {value: i for i, value in enumerate(values)} for factor, values in levels.items()}
     view.cells.sort(key=lambda cell: [rank.get(cell.factors.get(f), -1) for f, rank in ranks.items()])
     view.keep_cells(_STEPS)
-    if len(levels) > _FACTORS:
-        view.notes.append(f"The plot shows the first {_FACTORS} of {len(levels)} factors.")
-    factors = list(levels)[:_FACTORS]
+    factors = list(levels)
     key_height = 0.45 * len(factors) + 0.05
-    figure = panels.new_figure(4.2 + key_height)
-    panel, key = figure.subplots(2, sharex=True, height_ratios=[3.4, key_height])
+    panel = canvas.one_panel(panels.WIDTH, 4.2 + key_height)
+    key = make_axes_locatable(panel).append_axes("bottom", f"{key_height / 3.4:.1%}", pad=0.08, sharex=panel)
     values, often, scale = view.values(measure), failed_often(view, measure), scale_of(view, measure)
     edges = np.arange(len(view.cells) + 1)
     for i, column in enumerate(values.T):
@@ -65,19 +43,20 @@ def nested_loop(run: Run, /, measure: str = "relative_bias", **where: Any) -> Fi
         panel.plot(edges[:-1] + 0.5, scale.clip(column), **style | {"linestyle": "", "markersize": 2.5})
         panels.mark_points(panel, view, edges[:-1] + 0.5, column, often[:, i], scale, style)
     panels.value_axis(panel, scale)
-    panel.set(ylabel=name, xticks=[], xlim=(0, len(view.cells)))
+    panel.set(ylabel=words.drawn(name), xticks=[], xlim=(0, len(view.cells)))
     for i, factor in enumerate(factors):
         steps = np.array([ranks[factor].get(cell.factors.get(factor), np.nan) for cell in view.cells])
         key.stairs(0.45 * steps / (len(levels[factor]) - 1) - i, edges, baseline=None, color=panels.GREY)
         key.axhspan(-0.1 - i, 0.86 - i, color="#f1f3f5", linewidth=0, zorder=0)
-        text = f"{factor}: {', '.join(map(_spell, levels[factor]))}"
-        key.text(0, 0.5 - i, panels.fit_text(text, 140), size=8, va="bottom")
+        shown = map(words.scenario if factor == "scenario" else words.value, levels[factor])
+        text = f"{_factor_name(view, factor, view.cells)}: {', '.join(shown)}"
+        key.text(0, 0.5 - i, words.drawn(text, canvas.letters(panel) * 5 // 4), size=8, va="bottom")
     key.set_ylim(0.9 - max(len(factors), 1), 1)
     key.set_axis_off()
-    panels.legend(figure, view.estimators)
+    canvas.legend()
     if np.isnan(values).any():
         view.notes.append("A gap in a line means that there is no value.")
-    return panels.finish(figure, view)
+    return canvas.finish()
 
 
 def _thin_levels(view: View) -> None:
@@ -96,33 +75,9 @@ def _thin_levels(view: View) -> None:
 
 
 @styled()
-def curves(run: Run, /, measure: str = "relative_bias", *, along: str | None = None, **where: Any) -> Figure:
-    """Plot a measure against one parameter, with one panel per setting of the other parameters.
-
-    Parameters
-    ----------
-    run : Run
-        The result of `sim.simulate` or `sim.load`.
-    measure : str, default "relative_bias"
-        Any measure, an estimator's own statistic, or "failure_rate".
-    along : str, optional
-        "size", a parameter of the scenario, or a swept option of an estimator. The default is the size or
-        parameter with the most values.
-    **where
-        What to show, and the rule for failures; see `sim.plots`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
-    Examples
-    --------
-    >>> import sim
-    >>> run = sim.simulate(scenario="poisson", size=[50, 100], estimators=["chao", "turing"], replicates=50)
-    >>> sim.plots.curves(run, "rmse", along="size").savefig("curves.png")
-    """
-    view = View(run, where, measure, along)
-    name = axis_name(view, measure)
+def curves(canvas: Canvas, along: str | None) -> Figure:
+    view, measure = canvas.view, canvas.view.measure
+    name, words = axis_name(view, measure), view.words
     options = view.swept_options()
     if not (swept := [*view.swept(), *options]):
         raise InputError(
@@ -138,30 +93,28 @@ def curves(run: Run, /, measure: str = "relative_bias", *, along: str | None = N
         view.spread(along)
     view.keep_estimators(len(COLOURS))
     sweeps, varied = view.sweeps(along), view.levels()
-    shown, total = evenly_spaced(list(sweeps), _PANELS), len(view.cells)
+    shown, total = (
+        evenly_spaced(list(sweeps), panels.REPORTED if view.abridged else len(sweeps)),
+        len(view.cells),
+    )
     view.cells = [cell for others in shown for cell in sweeps[others]]
     if len(view.cells) < total:
         why = (
             f"{len(shown)} of the {len(sweeps):,} panels" if len(shown) < len(sweeps) else "those on a curve"
         )
         view.notes.append(f"The plot shows {len(view.cells):,} of {total:,} cells: {why}.")
-    figure, axes = panels.grid(len(shown), 2.3 if len(shown) > 1 else 3.2)
+    axes = canvas.grid(len(shown), 2.3 if len(shown) > 1 else 3.2)
     for panel, others in zip(axes, shown, strict=True):
         _curves(panel, view, sweeps[others], measure, along)
-        settings = [
-            f"{_factor_name(factor, sweeps[others])}={_spell(value)}"
-            for factor, value in others[1:]
-            if factor in varied or factor not in ("seed", "variant")
-        ]
-        panels.title(panel, ", ".join([others[0][1], *settings]))
-        if panel.get_subplotspec().is_first_col():
-            panel.set_ylabel(name)
-    panels.legend(figure, view.estimators)
+        canvas.title(panel, _title(view, along, sweeps[others], varied))
+        if canvas.starts_row(panel):
+            panel.set_ylabel(words.drawn(name, 36, 3))
+    canvas.legend()
     note = "Bands are 95% Monte Carlo intervals."
     if len(shown) > 1:
         note += " The panels have different scales."
     view.notes.insert(0, note)
-    return panels.finish(figure, view)
+    return canvas.finish()
 
 
 def _curves(panel: Any, view: View, cells: list[PlotCell], measure: str, along: str) -> None:
@@ -184,16 +137,27 @@ def _curves(panel: Any, view: View, cells: list[PlotCell], measure: str, along: 
         panel.set_xscale("log")
         panel.minorticks_off()
     if not numeric:
-        panel.set_xticks(x, [panels.fit_text(_spell(value), 14, 2) for value in settings], size=8)
+        panel.set_xticks(x, [view.words.drawn(view.words.value(value), 14, 2) for value in settings], size=8)
     elif len(x) <= 5:
         panel.set_xticks(x, [f"{value:g}" for value in x])
     panels.value_axis(panel, scale)
-    panel.set_xlabel(panels.fit_text(_factor_name(along, cells), 36))
+    panel.set_xlabel(view.words.drawn(_factor_name(view, along, cells), 60))
 
 
-def _factor_name(factor: str, cells: list[PlotCell]) -> str:
-    return "N" if factor == "size" and all(cell.truth == cell.size for cell in cells) else factor
+def _title(view: View, along: str, cells: list[PlotCell], varied: Container[str]) -> str:
+    """The scenario of a curve's cells, and all else that they share."""
+    words, first = view.words, cells[0]
+    texts = [words.scenario(without_settings(first.scenario, [along.removeprefix("scenario_")]))]
+    for factor in ("size", "seed", "variant"):
+        if factor != along and (factor == "size" or factor in varied):
+            value = first.factors[factor]
+            texts.append(
+                f"{_factor_name(view, factor, cells)} = {f'{value:,}' if factor == 'size' else value}"
+            )
+    return ", ".join(texts)
 
 
-def _spell(value: Any) -> str:
-    return f"{value:.10g}" if is_real(value) else str(value)
+def _factor_name(view: View, factor: str, cells: list[PlotCell]) -> str:
+    if factor == "size" and all(cell.truth == cell.size for cell in cells):
+        return view.words.named("size", "N")
+    return view.words.factor(factor)

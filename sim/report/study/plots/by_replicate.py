@@ -9,51 +9,31 @@ from matplotlib.lines import Line2D
 from sim.inference.result import Status
 from sim.labels import level_of
 from sim.report.study.plots import panels
+from sim.report.study.plots.panels import Canvas
 from sim.report.study.plots.scale import Scale
 from sim.report.study.plots.view import PlotCell, View
 from sim.report.study.selection import evenly_spaced
 from sim.report.style import COLOURS, styled
+from sim.report.tables import format_list
 from sim.samples.context import SIZE
 from sim.study.measures.outcomes import Replicates
-from sim.study.results.run import Run
 
 _INTERVALS = 200
 _COVERS, _MISSES = COLOURS[5], COLOURS[1]
 
 
 @styled()
-def distributions(run: Run, /, **where: Any) -> Figure:
-    """Draw histograms of estimate / N over the `ok` replicates, with their medians and quartiles.
-
-    For another estimand than N, they are of the estimate less its replicate's true value.
-
-    Parameters
-    ----------
-    run : Run
-        The result of `sim.simulate` or `sim.load`.
-    **where
-        The `scenario`, `size`, `estimator` or `run` to show; see `sim.plots`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
-    Examples
-    --------
-    >>> import sim
-    >>> run = sim.simulate(scenario="poisson", size=100, estimators=["chao", "turing"], replicates=50)
-    >>> sim.plots.distributions(run, estimator="chao").savefig("distributions.png")
-    """
-    view = View(run, where)
+def distributions(canvas: Canvas) -> Figure:
+    view = canvas.view
     view.keep_estimators(40)
-    view.keep_cells(6 if len(view.estimators) <= 10 else 2)
-    figure, axes = panels.grid(len(view.cells), 0.8 + 0.34 * len(view.estimators), 2, sharey=True)
+    view.keep_cells(12 if len(view.estimators) <= 10 else 4)
+    axes = canvas.grid(len(view.cells), 0.8 + 0.34 * len(view.estimators), 2, sharey=True)
     for panel, cell in zip(axes, view.cells, strict=True):
         _histograms(panel, view, cell)
-        panels.name_rows(panel, view.estimators)
-        panels.title(panel, cell.label, 52)
-    axis = _axis("Estimate", view)
-    return panels.finish(figure, view, f"{axis}. The dot is the median, and the bar spans the quartiles.")
+        canvas.name_rows(panel)
+        canvas.title(panel, cell.title(view.words))
+    view.notes.insert(0, "The dot is the median, and the bar spans the quartiles.")
+    return canvas.finish(_axis("Estimate", view))
 
 
 def _axis(what: str, view: View) -> str:
@@ -107,37 +87,20 @@ def _bins(values: Any, scale: Scale, cell: PlotCell) -> Any:
 
 
 @styled()
-def zip_plot(run: Run, /, **where: Any) -> Figure:
-    """Draw the intervals, from those that cover N most easily to those that miss it most (Morris et al. 2019).
-
-    Parameters
-    ----------
-    run : Run
-        The result of `sim.simulate` or `sim.load`.
-    **where
-        The `scenario`, `size`, `estimator` or `run` to show; see `sim.plots`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
-    Examples
-    --------
-    >>> import sim
-    >>> run = sim.simulate(scenario="poisson", size=100, estimators=["chao", "turing"], replicates=50)
-    >>> sim.plots.zip_plot(run).savefig("zip_plot.png")
-    """
-    view = View(run, where)
+def zip_plot(canvas: Canvas) -> Figure:
+    view = canvas.view
     intervals = zip(view.estimators, view.values("intervals").T, strict=True)
     without = [name for name, counts in intervals if not any(counts > 0)]
     if without:
-        view.notes.append(f"These estimators have no intervals: {panels.fit_text(', '.join(without), 200)}.")
+        view.notes.append(
+            f"These estimators have no intervals: {format_list(map(view.words.estimator, without))}."
+        )
         view.estimators = [name for name in view.estimators if name not in without] or view.estimators
     view.keep_estimators(16)
-    view.keep_cells(max(min(16 // len(view.estimators), 4), 1))
+    view.keep_cells(max(panels.REPORTED // len(view.estimators), 1))
     pairs = [(cell, name) for cell in view.cells for name in view.estimators]
     columns = len(view.estimators) if 1 < len(view.estimators) <= 5 else 4
-    figure, axes = panels.grid(len(pairs), 2.2 if len(pairs) > 1 else 3.2, columns, sharey=True)
+    axes = canvas.grid(len(pairs), 2.2 if len(pairs) > 1 else 3.2, columns, sharey=True)
     for first, cell in zip(range(0, len(pairs), len(view.estimators)), view.cells, strict=True):
         ranked = {
             name: _ranked(view, view.sample(cell.rows[name]), cell.truth)
@@ -146,21 +109,15 @@ def zip_plot(run: Run, /, **where: Any) -> Figure:
         }
         scale = _robust_scale(view, [(lower, upper) for lower, upper in ranked.values()], fence=2)
         for panel, name in zip(axes[first:], view.estimators, strict=False):
-            _zip(panel, view, cell, name, ranked.get(name, np.empty((2, 0))), scale)
-            if panel.get_subplotspec().is_first_col():
-                panel.set_ylabel(panels.fit_text(cell.label, 28, 3), size=8)
+            _zip(canvas, panel, cell, name, ranked.get(name, np.empty((2, 0))), scale)
+            if name == view.estimators[0] or canvas.starts_row(panel):
+                panel.set_ylabel(view.words.drawn(cell.title(view.words), 28, 4), size=8)
     handles = [Line2D([], [], color=colour, linewidth=4) for colour in (_COVERS, _MISSES)]
     handles.append(Line2D([], [], color="black", linestyle="--", linewidth=0.8))
     truth = "N" if view.estimand == SIZE else "the truth"
-    figure.legend(
-        handles, [f"covers {truth}", f"misses {truth}", "nominal level"], loc="outside upper center", ncols=3
-    )
-    return panels.finish(
-        figure,
-        view,
-        f"{_axis('Interval', view)}, by centile. Each panel shows up to {_INTERVALS} intervals, "
-        "at evenly spaced ranks.",
-    )
+    canvas.legend(handles, [f"covers {truth}", f"misses {truth}", "nominal level"])
+    view.notes.insert(0, f"Each panel shows up to {_INTERVALS} intervals, at evenly spaced ranks.")
+    return canvas.finish(f"{_axis('Interval', view)}, by centile")
 
 
 def _ranked(view: View, rows: Replicates, size: float) -> Any:
@@ -175,12 +132,12 @@ def _ranked(view: View, rows: Replicates, size: float) -> Any:
     return _against(view, np.array([lower, upper]), truth)[:, evenly_spaced(order.tolist(), _INTERVALS)]
 
 
-def _zip(panel: Any, view: View, cell: PlotCell, name: str, limits: Any, scale: Scale) -> None:
-    lower, upper = limits
+def _zip(canvas: Canvas, panel: Any, cell: PlotCell, name: str, limits: Any, scale: Scale) -> None:
+    view, (lower, upper) = canvas.view, limits
     panel.set(xlim=scale.padded(), ylim=(0, 101), yticks=[0, 50, 100])
     panel.locator_params(axis="x", nbins=4)
     if not len(lower):
-        panels.title(panel, name, 26)
+        canvas.title(panel, view.words.estimator(name))
         panel.text(0.5, 0.5, "no intervals", transform=panel.transAxes, ha="center", color=panels.GREY)
         return
     edges, misses = np.linspace(0, 100, len(lower) + 1), (lower > scale.ideal) | (upper < scale.ideal)
@@ -206,8 +163,7 @@ def _zip(panel: Any, view: View, cell: PlotCell, name: str, limits: Any, scale: 
     panel.axvline(scale.ideal, color="black", linewidth=0.7)
     row = cell.rows[name]
     panel.axhline(100 * level_of(row["estimator"]), color="black", linestyle="--", linewidth=0.8)
-    text = f"{panels.fit_text(name, 26, 2)}\ncovers {row['coverage']:.1%} of {row['intervals']:,}"
-    panel.set_title(text, fontsize=8.5)
+    canvas.title(panel, view.words.estimator(name), f"covers {row['coverage']:.1%} of {row['intervals']:,}")
 
 
 def _robust_scale(view: View, samples: list[tuple[Any, Any]], fence: float) -> Scale:

@@ -9,7 +9,6 @@ import numpy as np
 from sim.labels import level_of
 from sim.report.study.plots.view import PlotCell, View
 from sim.report.study.selection import ALL_REPLICATES, OFTEN
-from sim.report.style import literal
 from sim.study.measures.definitions import MEASURES, find_measure, is_quantile
 from sim.study.measures.outcomes import Measure
 
@@ -42,7 +41,7 @@ def _measure(name: str) -> Measure:
 
 
 def axis_name(view: View, measure: str) -> str:
-    return literal(_measure(measure).title.replace("/ N", f"/ {view.symbol}"))
+    return view.words.named(measure, _measure(measure).title.replace("/ N", f"/ {view.symbol}"))
 
 
 def has_unit(measure: str) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from sim.errors import InputError, is_real, unknown
 from sim.inference.result import Status
+from sim.report.study.plots.words import Words
 from sim.report.study.selection import (
     ORACLE,
     RULE,
@@ -18,7 +19,6 @@ from sim.report.study.selection import (
     summary_with,
     without_settings,
 )
-from sim.report.style import literal
 from sim.samples.context import SIZE
 from sim.study.measures.outcomes import Replicates
 from sim.study.measures.summary import estimands_of, has_estimands, oracles_of
@@ -26,6 +26,7 @@ from sim.study.results.run import Run
 from sim.study.storage.read_rows import read_replicates
 
 SAMPLE = 20_000
+_KEYWORDS = ("measure", "names", "math", "figsize", "ax", "where", *RULE)  # suggested for a mistyped one
 
 Row = dict[str, Any]
 
@@ -43,18 +44,27 @@ class PlotCell(NamedTuple):
 
     @property
     def label(self) -> str:
-        size = (
-            f"N={self.size}" if self.true_size == self.size else f"size={self.size}, N={self.true_size:.5g}"
-        )
+        return self.title(Words())
+
+    def title(self, words: Words) -> str:
+        """The scenario and the size, for a reader."""
+        size = f"{words.named('size', 'size')} = {self.size:,}"
         if self.truth != self.true_size:
-            size = f"size={self.size}, mean truth {self.truth:.4g}"
-        return f"{self.scenario}, {size}" + (f" [{self.run}]" if self.run else "")
+            size += f", mean truth {self.truth:.4g}"
+        elif self.true_size != self.size:
+            size += f", N = {self.true_size:.5g}"
+        else:
+            size = f"{words.named('size', 'N')} = {self.size:,}"
+        return f"{words.scenario(self.scenario)}, {size}" + (
+            f" [{words.named(self.run)}]" if self.run else ""
+        )
 
 
 class View:
     """The chosen cells and estimators. Each method that drops some adds a sentence to `notes`.
 
     A figure has the estimators of one estimand. `every_estimand` is for a view that compares none of them.
+    Only an `abridged` view, for a report that must cover a study of any size, drops what it has no room for.
     """
 
     def __init__(
@@ -64,7 +74,11 @@ class View:
         measure: str | None = None,
         along: str | None = None,
         every_estimand: bool = False,
+        *,
+        words: Words | None = None,
+        abridged: bool = False,
     ) -> None:
+        self.measure, self.words, self.abridged = measure or "", words or Words(), abridged
         if not isinstance(run, Run):
             raise InputError(
                 f"a plot needs a run from sim.simulate or sim.load, not a {type(run).__name__}",
@@ -79,7 +93,7 @@ class View:
             raise unknown("measure", measure, [name for name in summary if f"{name}_mcse" in summary])
         self.alpha = rule.get("alpha") or stored_alpha(run) or math.nan
         self.options: list[str] = run.summary.attrs.get("swept_options", [])
-        chosen = select_rows(summary.reset_index(drop=True), where, [along] if along else [])
+        chosen = select_rows(summary.reset_index(drop=True), where, [along] if along else [], _KEYWORDS)
         estimands = list(dict.fromkeys(estimands_of(chosen)))
         self.estimand = SIZE if SIZE in estimands or not estimands else estimands[0]
         self.cells = _cells(run, chosen if every_estimand else chosen[estimands_of(chosen) == self.estimand])
@@ -88,8 +102,8 @@ class View:
         self.estimators = list(dict.fromkeys(name for cell in self.cells for name in cell.rows))
         self.notes = [] if all(map(run._finished, run.manifests)) else ["The run is unfinished."]
         if self.estimand != SIZE:
-            self.notes.append(f"The estimand is {literal(self.estimand)}.")
-        if others := [literal(each) for each in estimands if each != self.estimand]:
+            self.notes.append(f"The estimand is {self.words.named(self.estimand)}.")
+        if others := [each for each in estimands if each != self.estimand]:
             self.notes.append(
                 f"The estimators of {', '.join(others)} are left out; choose them with `estimand`."
             )
@@ -126,13 +140,13 @@ class View:
         return [option for option in self.options if any(varies(option, cell) for cell in self.cells)]
 
     def keep_estimators(self, most: int) -> None:
-        if len(self.estimators) > most:
+        if self.abridged and len(self.estimators) > most:
             self.notes.append(f"The plot shows the first {most} of {len(self.estimators)} estimators.")
             self.estimators = self.estimators[:most]
             self.cells = [cell for cell in self.cells if cell.rows.keys() & self.estimators]
 
     def keep_cells(self, most: int) -> None:
-        if len(self.cells) > most:
+        if self.abridged and len(self.cells) > most:
             spacing = ", evenly spaced" if most > 1 else ""
             self.notes.append(f"The plot shows {most:,} of {len(self.cells):,} cells{spacing}.")
             self.cells = evenly_spaced(self.cells, most)

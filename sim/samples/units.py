@@ -207,9 +207,9 @@ class Units:
         if (largest := self.counts.max(initial=0)) > HEAD_LIMIT:
             return Frequencies.from_entries(len(self), self.table, self.counts, weights, self.occasions)
         width = int(largest) + 1
-        matrix = np.bincount(
-            self.table * width + self.counts.astype(np.int64), self.weights, len(self) * width
-        )
+        cell = np.repeat(width * np.arange(len(self)), np.diff(self.start))
+        np.add(cell, self.counts, out=cell, dtype=np.int64, casting="unsafe")
+        matrix = np.bincount(cell, self.weights, len(self) * width)
         return Frequencies.from_matrix(np.arange(width), matrix.reshape(-1, width), self.occasions)
 
     def take(self, tables: slice | Sequence[int] | Integers | Mask) -> Units:

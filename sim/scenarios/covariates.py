@@ -22,7 +22,10 @@ class Covariate(NamedTuple):
         """The values, or for a categorical covariate the codes, that belong to uniform numbers."""
         match self.family, self.numbers:
             case "normal", (mean, sd):
-                return mean + sd * scipy.special.ndtri(u)
+                x = scipy.special.ndtri(u)
+                x *= sd
+                x += mean
+                return x
             case "uniform", (low, high):
                 return low + (high - low) * u
             case "bernoulli", (p,):

@@ -28,6 +28,7 @@ _POINTS = {False: 61, True: 91}  # for each continuous covariate, in the coarse 
 _MOST_WORK = 2e7
 _MOST_EXPECTED_ROWS = 600_000
 _COUNTS = 1024
+_PIECE = 32_000  # units are drawn so many at a time, which keeps a formula's arrays in the cache
 
 
 @dataclass(frozen=True)
@@ -64,8 +65,11 @@ class Formula:
         """For each occasion, the units' chances of capture before and after their first capture."""
 
         def chance(occasion: int, caught: int) -> Floats:
+            p = np.negative(self(x, occasion, caught), out=np.empty(units))
             with np.errstate(over="ignore"):
-                return np.divide(1, 1 + np.exp(-self(x, occasion, caught)), out=np.empty(units))
+                np.exp(p, out=p)
+            p += 1
+            return np.divide(1, p, out=p)
 
         for occasion in range(occasions):
             if occasion == 0 or self.has_time:
@@ -149,8 +153,11 @@ class _UnitByUnit(_Stored):
         if size > 1000:
             self.check(size)
         batch = max(min(BATCH_ROWS, BATCH_CELLS // (self.occasions or 1)) // size, 1)
+        piece = max(_PIECE // size, 1)
         for first in range(start, stop, batch):
-            yield self._draw(size, key, first, min(batch, stop - first)).frequencies
+            end = min(first + batch, stop)
+            pieces = [self._draw(size, key, i, min(piece, end - i)) for i in range(first, end, piece)]
+            yield (Units.joined(pieces) if len(pieces) > 1 else pieces[0]).frequencies
 
     def _draw(self, size: int, key: Words, first: int, replicates: int) -> Units:
         states, u, drawn = np.empty((replicates, 4), np.uint64), np.empty(size * replicates), []
@@ -161,9 +168,9 @@ class _UnitByUnit(_Stored):
         counts, histories = self._observe(states, self._in_formula(drawn), len(u))
         seen = np.flatnonzero(counts > 0)
         if histories is not None:
-            histories = np.ascontiguousarray(histories.take(seen, axis=1).T)
+            histories = unit_draws.histories_of(histories, seen)
         start = np.searchsorted(seen, size * np.arange(replicates + 1))
-        return Units(start, counts[seen], histories, None, *self._visible(drawn, seen))
+        return Units(start, counts.take(seen), histories, None, *self._visible(drawn, seen))
 
     def _in_formula(self, drawn: list[Floats]) -> dict[str, Floats]:
         return {each.name: each.in_formula(x) for each, x in zip(self.covariates, drawn, strict=True)}
@@ -172,7 +179,7 @@ class _UnitByUnit(_Stored):
         self, drawn: list[Floats], rows: Any
     ) -> tuple[dict[str, Floats], dict[str, tuple[str, ...]]]:
         shown = [(each, x) for each, x in zip(self.covariates, drawn, strict=True) if not each.hidden]
-        values = {each.name: x[rows] for each, x in shown}
+        values = {each.name: x.take(rows) for each, x in shown}
         levels = {each.name: each.levels for each, _ in shown if each.levels}
         return values, levels
 

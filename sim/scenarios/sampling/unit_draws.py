@@ -25,25 +25,45 @@ def draw_uniforms(states: Words, out: Floats) -> None:
     """A uniform number for each unit."""
     size = len(out) // len(states)
     for i in range(len(states)):
-        state = (states[i, 0], states[i, 1], states[i, 2], states[i, 3])
-        for unit in range(i * size, (i + 1) * size):
-            out[unit], state = uniform(state)
+        state, own = (states[i, 0], states[i, 1], states[i, 2], states[i, 3]), out[i * size :]
+        for unit in range(size):
+            own[unit], state = uniform(state)
         states[i, 0], states[i, 1], states[i, 2], states[i, 3] = state
 
 
 @jit
 def draw_occasion(states: Words, fresh: Floats, marked: Floats, counts: Floats, out: Histories) -> None:
     """One occasion's captures, which are added to `counts`. `marked` has the chances after a first capture."""
-    size = len(out) // len(states)
+    size, u = len(out) // len(states), np.empty(512)
     for i in range(len(states)):
-        state = (states[i, 0], states[i, 1], states[i, 2], states[i, 3])
-        for unit in range(i * size, (i + 1) * size):
-            u, state = uniform(state)
-            before = counts[unit] > 0
-            caught = (before & (u < marked[unit])) | ((not before) & (u < fresh[unit]))  # without a branch
-            out[unit] = caught
-            counts[unit] += caught
+        state, end = (states[i, 0], states[i, 1], states[i, 2], states[i, 3]), (i + 1) * size
+        for a in range(i * size, end, len(u)):
+            units = min(len(u), end - a)
+            for unit in range(units):
+                u[unit], state = uniform(state)
+            _capture(u[:units], fresh[a:], marked[a:], counts[a:], out[a:])
         states[i, 0], states[i, 1], states[i, 2], states[i, 3] = state
+
+
+@jit(borrowing=True)
+def _capture(u: Floats, fresh: Floats, marked: Floats, counts: Floats, out: Histories) -> None:
+    """This loop is kept apart from the generator's, so that it can use vector instructions."""
+    for unit in range(len(u)):
+        before, after = fresh[unit], marked[unit]
+        caught = u[unit] < (after if counts[unit] > 0 else before)
+        out[unit] = caught
+        counts[unit] += caught
+
+
+@jit
+def histories_of(captures: Histories, units: Integers) -> Histories:
+    """A row for each of some units, from a matrix with a row for each occasion."""
+    histories = np.empty((len(units), len(captures)), np.uint8)
+    for occasion in range(len(captures)):
+        for row in range(len(units)):
+            unit = np.uint64(units[row])  # which spares the test for a negative index
+            histories[row, occasion] = captures[occasion, unit]
+    return histories
 
 
 @jit

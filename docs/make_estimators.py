@@ -25,6 +25,7 @@ OTHER_CHECKS = [
     ),
     ("test_closed_forms.test_the_missing_mass", "The formula, written out for one table", "missing_mass"),
     ("test_consensus.test_the_formula", "The formula, written out for one table", "consensus"),
+    ("test_consensus_lists.test_the_formula", "The maximum that SciPy finds", "consensus_lists"),
     (
         "test_closed_forms.test_formulas_that_no_package_gives",
         "The formula, written out for one table",

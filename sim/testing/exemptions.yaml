@@ -131,6 +131,12 @@
   widths: [0.3, 0.6]
   reason: Its range also allows for other models, so under any one it may always hold N. The median
     log(upper/lower) must then be from 0.3 to 0.6.
+- names: [consensus_lists]
+  check: coverage
+  bounds: [0.95, 1]
+  widths: [0.15, 0.4]
+  reason: Its range also allows for dependence that the data cannot show, so under any one model it may always
+    hold N. The median log(upper/lower) must then be from 0.15 to 0.4.
 - names: [loglinear]
   options: {select: aic}
   check: standard error

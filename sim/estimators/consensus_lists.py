@@ -1,0 +1,96 @@
+"""An estimate and a range for lists that allow for not knowing the model. `experiments/lists_study.py` tests them."""
+
+import numpy as np
+
+from sim.errors import Note
+from sim.estimators.registry import estimator
+from sim.inference.histories import distinct, histories_of
+from sim.inference.intervals import normal_quantile
+from sim.inference.result import Result
+from sim.inference.ridge import Scales, containing_lists, ridge_fit
+from sim.inference.terms import MOST_LISTS
+from sim.samples.frequencies import Integers, Mask
+from sim.samples.units import Units
+
+# The study chooses these constants.
+SCALES = Scales(pair=1.0, triple=0.3, heterogeneity=0.2)
+SPREAD = 0.3  # the error in log f0 that the upper limit allows for units that all the lists tend to miss
+
+NO_OVERLAP = Note("no_overlap", "no unit is on two of the lists used, so the data set no upper limit to N")
+ONE_LIST = Note("one_list", "one list holds every unit seen, so the others cannot show how many it missed")
+TWO_LISTS = Note(
+    "two_lists",
+    "two lists cannot show whether they depend on each other, so the estimate assumes that they do not",
+)
+
+
+@estimator(model={"list_shares": [0.4, 0.35, 0.3, 0.25]}, needs="histories", cost=30)
+def consensus_lists(units: Units, *, level: float = 0.95) -> Result:
+    """An estimate and a range for overlapping lists that allow for not knowing which lists depend on each other.
+
+    Formula: N = n + f0, with f0 = e^γ from one log-linear model. It has a term for every list, pair and triple, and
+        the term τ k(k − 1)/2 for heterogeneity, where k is the number of lists that a unit is on. The fit maximises
+        the Poisson log-likelihood less Σ θ²/(2s²), where s is 1 for a pair, 0.3 for a triple and 0.2 for τ. With V
+        the variance of γ from the curvature of that objective, let v = V + log(1 + 1/f0). The lower limit is
+        n + f0 exp(−z √v), rounded down. The upper limit is n + f0 exp(z √(v + 0.3²)), rounded up.
+        A list that is empty, or lies inside another, is left out.
+    Assumes: the population is closed, the records are correctly matched, and every unit could be on a list.
+        Dependence among three or more lists is modest. The SE is that of the sampling error alone, so report the limits.
+    Undefined: when one list holds every unit seen; unbounded when no lists overlap.
+    Source: crsim's own method, which has not been peer reviewed. It is a ridge fit of the log-linear model of
+        Fienberg (1972), with the term for heterogeneity of Darroch et al. (1993).
+    """
+    return with_constants(units, level, SCALES, SPREAD)
+
+
+def with_constants(units: Units, level: float, scales: Scales, spread: float) -> Result:
+    """The method with any values of its constants."""
+    m = histories_of(units, "consensus_lists", MOST_LISTS).shape[1]
+    units = distinct(units)
+    n, containing = units.n, containing_lists(units)
+    used = containing == np.arange(m)
+    lists = used.sum(axis=1)
+    overlap = units.total((units.histories & used[units.table]).sum(axis=1) > 1) > 0
+    fits = np.full((len(n), 3), np.nan)
+    for these in np.unique(used[overlap], axis=0):
+        tables = overlap & (used == these).all(axis=1)
+        fits[tables] = ridge_fit(units.take(tables), np.flatnonzero(these), scales)
+    log_f0, variance, sampling = fits.T
+    f0, z = np.exp(log_f0), normal_quantile(level)
+    variance = variance + np.log1p(1 / f0)
+    unbounded = (lists > 1) & ~overlap
+    notes = {NO_OVERLAP: unbounded, ONE_LIST: (lists == 1) & (n > 0), TWO_LISTS: (lists == 2) & overlap}
+    return Result(
+        n + f0,
+        np.sqrt(f0 + f0**2 * sampling),
+        _left_out(units, containing) | notes,
+        unbounded=unbounded,
+        not_converged=overlap & np.isnan(f0),
+        lower=n + np.floor(f0 * np.exp(-z * np.sqrt(variance))),
+        upper=n + np.ceil(f0 * np.exp(z * np.sqrt(variance + spread**2))),
+    )
+
+
+def list_names(units: Units) -> tuple[str, ...]:
+    """The lists' own names, or else their numbers from 1."""
+    return units.occasion_names or tuple(str(j + 1) for j in range(units.occasions or 0))
+
+
+def _left_out(units: Units, containing: Integers) -> dict[str, Mask]:
+    """A note for each list that adds nobody to another."""
+    assert units.histories is not None
+    names, notes = list_names(units), dict[str, Mask]()
+    sizes = [units.total(on) for on in units.histories.T]
+    for i, name in enumerate(names):
+        notes[Note("empty_list", f"list {name} is left out, as nobody is on it")] = (sizes[i] == 0) & (
+            units.n > 0
+        )
+        for j in set(containing[:, i].tolist()) - {i}:
+            inside, same = (containing[:, i] == j) & (sizes[i] > 0), sizes[i] == sizes[j]
+            notes[Note("same_list", f"list {name} is left out, as it is the same as list {names[j]}")] = (
+                inside & same
+            )
+            notes[Note("inner_list", f"list {name} is left out, as it lies inside list {names[j]}")] = (
+                inside & ~same
+            )
+    return {note: tables for note, tables in notes.items() if tables.any()}

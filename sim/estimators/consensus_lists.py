@@ -35,7 +35,8 @@ def consensus_lists(units: Units, *, level: float = 0.95) -> Result:
         n + f0 exp(−z √v), rounded down. The upper limit is n + f0 exp(z √(v + 0.3²)), rounded up.
         A list that is empty, or lies inside another, is left out.
     Assumes: the population is closed, the records are correctly matched, and every unit could be on a list.
-        Dependence among three or more lists is modest. The SE is that of the sampling error alone, so report the limits.
+        Dependence among three or more lists is modest.
+        The SE is that of the sampling error alone, so report the limits.
     Undefined: when one list holds every unit seen; unbounded when no lists overlap.
     Source: crsim's own method, which has not been peer reviewed. It is a ridge fit of the log-linear model of
         Fienberg (1972), with the term for heterogeneity of Darroch et al. (1993).

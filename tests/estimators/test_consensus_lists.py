@@ -12,7 +12,6 @@ from sim.estimators.consensus_lists import with_constants
 from sim.estimators.registry import resolve
 from sim.inference.result import Status
 from sim.inference.ridge import Scales
-from sim.study.config.catalogue import scenario
 
 THREE = {"100": 90, "010": 60, "001": 35, "110": 25, "101": 8, "011": 11, "111": 6}
 SPARSE = {"1000": 40, "0100": 31, "0010": 12, "0001": 55, "1100": 6, "0101": 2, "0011": 1}
@@ -94,7 +93,7 @@ def test_the_order_of_the_lists_does_not_matter():
 
 
 def test_twelve_lists_are_the_limit():
-    f = scenario({"list_shares": [0.1] * 12}).sample(2000, 1, 1)
+    f = sim.scenario("lists", occasions=12, p=0.1, dependence=0).sample(2000, 1, 1)
     rows = resolve("consensus_lists")(f)
     assert rows.lower[0] < 2000 < rows.upper[0] < 4000
     with pytest.raises(InputError, match="limit for consensus_lists is 12"):
@@ -104,7 +103,7 @@ def test_twelve_lists_are_the_limit():
 def test_it_covers_dependent_lists_where_independence_does_not():
     """With 300 tables, a coverage of 0.95 falls below 0.9 with a chance under 0.001."""
     design = {"list_shares": [0.4, 0.25, 0.15, 0.05], "interactions": {"1x2": 1.2, "2x3": -0.5, "3x4": 1}}
-    f = scenario(design).sample(2000, 300, 1)
+    f = sim.scenario(**design).sample(2000, 300, 1)
     own, independent = resolve("consensus_lists")(f), with_constants(f.units, 0.95, Scales(0, 0, 0), 0)
     assert np.mean((own.lower <= 2000) & (own.upper >= 2000)) >= 0.9
     assert np.mean((independent.lower <= 2000) & (independent.upper >= 2000)) < 0.5

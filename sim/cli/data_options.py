@@ -25,7 +25,13 @@ def add_data_options(parser: ArgumentParser, *, covariates: bool = False) -> Non
     flag("--count", metavar="COLUMN", help="how often each unit was seen")
     flag("--frequency", metavar="COLUMN", help="how many units each row stands for")
     flag("--id", metavar="COLUMN", help="which unit was seen, when each row is a sighting")
-    flag("--group", metavar="COLUMN", help="the column that splits the rows into samples")
+    flag(
+        "--group",
+        action="append",
+        metavar="COLUMN",
+        help="the column that splits the rows into samples; repeat it for several",
+    )
+    flag("--lists", metavar="A,B,C:F", help="the 0/1 columns of overlapping lists, such as registers")
     flag("--layout", metavar="NAME", help=f"one of {', '.join(layout_names())}")
     flag("--columns", metavar="A,B,C:F", help="the columns that are occasions, samples or classes")
     flag(
@@ -51,7 +57,8 @@ def add_data_options(parser: ArgumentParser, *, covariates: bool = False) -> Non
     flag(
         "--pool",
         choices=POOLS,
-        help="treat a matrix as one sample: add up each species' counts, or count the samples that hold it",
+        help="join the samples of a matrix, or those of each --group: add up each species' counts, or count the"
+        " samples that hold it",
     )
     if covariates:
         flag("--covariates", metavar="FORMULA", help='covariates of being seen, such as "sex + age"')
@@ -69,7 +76,8 @@ def add_data_options(parser: ArgumentParser, *, covariates: bool = False) -> Non
 
 def read_data(arguments: Namespace, **changes: Any) -> Data:
     """The data that the parsed arguments describe. The caller shows their notes."""
-    options = {option.name: getattr(arguments, option.name, None) for option in fields(ReadOptions)}
+    names = {option.name for option in fields(ReadOptions)}
+    options = {name: value for name, value in vars(arguments).items() if name in names}
     return read(" ".join(arguments.source), **options | changes)
 
 

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from sim.errors import InputError
 from sim.io.account import listed
+from sim.io.grouping import group_columns
 from sim.io.options import Condition, ReadOptions
 from sim.io.sheet import number_formats
 from sim.io.sheet.table import Column, Sheet, to_mask
@@ -29,8 +30,9 @@ def selected(sheet: Sheet, options: ReadOptions) -> Sheet:
             code="missing",
         )
     tested = [sheet.find(condition.column) for condition in options.conditions]
-    for what, name in (("samples", options.group), ("occasions", options.occasion_column)):
-        if (column := sheet.get(name)) and column not in tested:
+    splitting = [("samples", column) for column in group_columns(sheet, options)]
+    for what, column in [*splitting, ("occasions", sheet.get(options.occasion_column))]:
+        if column and column not in tested:
             _note_lost(sheet, column, kept, what)
     return sheet.leave_out(np.flatnonzero(~kept), "by --where")
 

@@ -5,11 +5,12 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-from sim.errors import InputError
+from sim.errors import InputError, Note
 from sim.io.account import Account, shown_notes
 from sim.io.covariates import mentioned, unit_rows
 from sim.io.data import Data
 from sim.io.filtering import selected
+from sim.io.grouping import group_columns, with_one_group
 from sim.io.guess.layout import detect_layout
 from sim.io.guess.surroundings import check_no_footnotes, trimmed
 from sim.io.options import DECIMAL_MARKS, ReadOptions, flag
@@ -40,7 +41,7 @@ def _from_tally(table: Tally, options: ReadOptions) -> Data:
     tally, notes = pooled(table, options.pool, options.occasions), list(table.notes)
     f = _with_units(frequencies_of(tally, options.occasions, notes), tally, None)
     account = None if table.rows is None else Account.of(table.rows, notes)
-    return Data(f, tally.layout, tally.samples.names, shown_notes(notes), account=account)
+    return _data(f, tally, notes, account)
 
 
 def _from_sheet(table: Sheet, options: ReadOptions) -> Data:
@@ -49,21 +50,33 @@ def _from_sheet(table: Sheet, options: ReadOptions) -> Data:
     notes = list(table.notes)
     sheet = trimmed(replace(table, notes=notes, decimal=DECIMAL_MARKS.get(options.decimal or "")))
     sheet = selected(sheet, options)
+    groups = group_columns(sheet, options)
+    sheet, options = with_one_group(sheet, options, groups)
     check_no_footnotes(sheet, options)
     roles, tally = _read_layout(sheet, options)
     tally = pooled(tally, options.pool, options.occasions)
     f = frequencies_of(tally, options.occasions, notes)
     units = None if options.covariates is None else unit_rows(roles.sheet, options, tally)
     account = None if table.is_pairs else Account.of(table.rows, notes, _unused(roles, options))
+    return replace(
+        _data(_with_units(f, tally, units), tally, notes, account),
+        units=units,
+        covariates=options.covariates,
+        strata=options.strata,
+        lists=options.lists is not None,
+        groups=tuple(column.title for column in groups),
+    )
+
+
+def _data(f: Frequencies, tally: Tally, notes: list[Note], account: Account | None) -> Data:
     return Data(
-        _with_units(f, tally, units),
+        f,
         tally.layout,
         tally.samples.names,
         shown_notes(notes),
-        units,
-        options.covariates,
-        options.strata,
-        account,
+        account=account,
+        sample_occasions=tally.sample_occasions,
+        shared_units=tally.shared_units,
     )
 
 

@@ -57,7 +57,7 @@ class ReadOptions:
     count: str | int | None = None
     frequency: str | int | None = None
     id: str | int | None = None
-    group: str | int | None = None
+    group: Any = None  # a column; a list of them is split into this and `subgroups`
     columns: str | Sequence[str | int] | None = None
     covariates: str | None = None
     strata: str | None = None
@@ -72,8 +72,16 @@ class ReadOptions:
     distinct: str | int | Sequence[str | int] | None = None
     occasion_column: str | int | None = None
     quote: str | None = None
+    lists: str | Sequence[str | int] | None = None
+    subgroups: tuple[str | int, ...] | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.group, list | tuple):
+            first, *others = self.group or [None]
+            object.__setattr__(self, "group", first)
+            object.__setattr__(self, "subgroups", tuple(others) or None)
+        if self.lists is not None:
+            self._read_lists_as_histories()
         object.__setattr__(self, "where", tuple(map(str, self.conditions)) or None)
         if self.quote is not None and self.quote not in QUOTES:
             raise unknown("quotation mark", self.quote, QUOTES)
@@ -100,9 +108,18 @@ class ReadOptions:
                     f"unknown encoding {self.encoding!r}; try utf-8, cp1252 or gbk", code="unknown_name"
                 ) from None
 
+    def _read_lists_as_histories(self) -> None:
+        if self.columns not in (None, self.lists) or self.layout not in (None, "histories"):
+            raise InputError(
+                "--lists names the columns and settles the layout; leave out --columns and --layout",
+                code="conflict",
+            )
+        object.__setattr__(self, "layout", "histories")
+        object.__setattr__(self, "columns", self.lists)
+
     def refuse_all_but(self, *usable: str, data: str = "data that are already frequencies") -> None:
         """Refuse the options that data without columns cannot use, so that none is silently ignored."""
-        for name, value in vars(self).items():
+        for name, value in ({"lists": self.lists} | vars(self)).items():  # --lists sets other options
             if value is not None and name not in usable:
                 raise InputError(f"{flag(name)} has no use with {data}; leave it out", code="conflict")
 
@@ -115,7 +132,14 @@ class ReadOptions:
     @property
     def named(self) -> list[str]:
         """The names of the single columns asked for."""
-        names = (self.count, self.frequency, self.id, self.group, self.occasion_column)
+        names = (
+            self.count,
+            self.frequency,
+            self.id,
+            self.group,
+            *(self.subgroups or ()),
+            self.occasion_column,
+        )
         return [str(name) for name in names if name is not None]
 
     @property

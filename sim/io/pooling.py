@@ -1,4 +1,4 @@
-"""Treats all the samples of a species matrix as one assemblage."""
+"""Treats the samples of a species matrix as one assemblage, or as one for each group of rows."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from sim.samples.frequencies import Floats, Integers
 
 
 def pooled(tally: Tally, kind: str | None, occasions: int | None) -> Tally:
-    """One sample. A species' count is its total abundance, or the number of samples that hold it.
+    """A sample for each pool. A species' count is its total abundance, or the number of samples that hold it.
 
     There may be more `occasions` than samples, since a log has no row for a sample in which nothing was seen.
     """
@@ -23,19 +23,32 @@ def pooled(tally: Tally, kind: str | None, occasions: int | None) -> Tally:
             code="conflict",
         )
     samples = len(tally.samples.names)
+    pools = tally.pools or Samples(np.zeros(samples, np.int64))
+    pool, width = pools.index[tally.samples.index], int(tally.species.max(initial=0)) + 1
     _check_no_total(tally.samples.names, tally.samples.index, tally.species, tally.counts)
+    keys, entry = np.unique(pool * width + tally.species, return_inverse=True)
     if kind == "abundance":
-        x, occasions, how = np.bincount(tally.species, tally.counts), None, "by adding up the counts"
-    elif samples < 2:
-        raise InputError(
-            "--pool incidence needs at least two samples, but there is one; check --layout", code="invalid"
-        )
+        x, sizes, how = np.bincount(entry, tally.counts), None, "by adding up the counts"
     else:
-        x, occasions = np.bincount(tally.species, tally.counts > 0), max(samples, occasions or 0)
+        x, sizes = np.bincount(entry, tally.counts > 0), _sampling_units(pools, occasions)
         how = "by counting the samples that hold each species"
-    counts = x[x > 0].astype(float)
-    layout = f"{tally.layout}, and pooled the {samples:,} samples {how}"
-    return Tally(layout, Samples(np.zeros(len(counts), np.int64)), counts, occasions=occasions)
+    into = f" into {len(pools.names):,}" if pools.names else ""
+    layout = f"{tally.layout}, and pooled the {samples:,} samples{into} {how}"
+    keys, counts = keys[x > 0], x[x > 0].astype(float)
+    made = Tally(layout, Samples(keys // width, pools.names), counts, species=keys % width)
+    return made if sizes is None else made.with_occasions(sizes)
+
+
+def _sampling_units(pools: Samples, occasions: int | None) -> list[int]:
+    """The number of samples in each pool, or `occasions` if there were more."""
+    sizes = np.bincount(pools.index)
+    if sizes.min() < 2:
+        whose = f" in {pools.names[sizes.argmin()]!r}" if pools.names else ""
+        remedy = "leave it out with --where, or give --pool abundance" if pools.names else "check --layout"
+        raise InputError(
+            f"--pool incidence needs at least two samples, but there is one{whose}; {remedy}", code="invalid"
+        )
+    return [max(size, occasions or 0) for size in sizes.tolist()]
 
 
 def _check_no_total(names: Sequence[str], sample: Integers, species: Integers, x: Floats) -> None:

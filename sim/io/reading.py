@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from sim.errors import InputError, Note, unknown
-from sim.io.account import Account
+from sim.io.account import Account, listed
 from sim.io.data import Data
 from sim.io.datasets import datasets
 from sim.io.integer_matrix import tally_plain_matrix
@@ -32,7 +32,7 @@ def read(
     count: str | int | None = None,
     frequency: str | int | None = None,
     id: str | int | None = None,
-    group: str | int | None = None,
+    group: str | int | Sequence[str | int] | None = None,
     columns: str | Sequence[str | int] | None = None,
     covariates: str | None = None,
     strata: str | None = None,
@@ -47,6 +47,7 @@ def read(
     distinct: str | int | Sequence[str | int] | None = None,
     occasion_column: str | int | None = None,
     quote: str | None = None,
+    lists: str | Sequence[str | int] | None = None,
 ) -> Data:
     """Read count data from a file, from typed text or from a Python object.
 
@@ -63,8 +64,10 @@ def read(
         "sample-by-species".
     count, frequency : str or int, optional
         The columns that say how often units were seen, and how many units were seen that often.
-    id, group : str or int, optional
-        The column that names the unit of each sighting, and the column that splits the rows into samples.
+    id : str or int, optional
+        The column that names the unit of each sighting.
+    group : str, int or list, optional
+        The column, or the columns, whose values split the rows into samples.
     columns : str or list, optional
         The columns that are occasions, samples or classes, as a list or as "t1:t6".
     covariates, strata : str, optional
@@ -75,8 +78,8 @@ def read(
         How the file is written, if that cannot be detected: the sheet of a workbook, the number of the
         header's row or "none", the character between cells, "point" or "comma", and the text encoding.
     pool : {"abundance", "incidence"}, optional
-        Treat all the samples of a species matrix as one. A species' count is then the sum of its counts, or
-        the number of samples that hold it.
+        Treat all the samples of a species matrix as one, or those rows that agree in `group`. A species' count
+        is then the sum of its counts, or the number of samples that hold it.
     where : str, list or dict, optional
         Keep only the rows that meet these conditions, such as "status=present" or "year!=2020".
     distinct : str, int or list, optional
@@ -86,6 +89,8 @@ def read(
     quote : {"double", "none"}, optional
         With "none", a quotation mark in a text file does not enclose a cell. With "double" it does, even if
         the cell's lines look like rows.
+    lists : str or list, optional
+        The 0/1 columns of overlapping lists, such as registers. They are read as histories that have no order.
 
     Returns
     -------
@@ -106,7 +111,7 @@ def read(
         group = "sample"
     options = ReadOptions(
         layout, count, frequency, id, group, columns, covariates, strata, occasions,
-        sheet, header, separator, decimal, encoding, pool, where, distinct, occasion_column, quote,
+        sheet, header, separator, decimal, encoding, pool, where, distinct, occasion_column, quote, lists,
     )  # fmt: skip
     if isinstance(source, Units):
         source = source.frequencies
@@ -165,9 +170,10 @@ def _already_read(data: Data, options: ReadOptions) -> Data:
     f, occasions = data.frequencies, options.occasions
     if occasions is None or occasions == f.occasions:
         return data
-    if f.occasions:
+    if f.occasions or data.sample_occasions:
+        known = listed(data.sample_occasions or [f.occasions])
         raise InputError(
-            f"--occasions is {occasions}, but these data have {f.occasions}; leave it out", code="conflict"
+            f"--occasions is {occasions}, but these data have {known}; leave it out", code="conflict"
         )
     check_possible(f.open_from or f.largest.max(), occasions)
     return replace(data, frequencies=replace(f, occasions=occasions))

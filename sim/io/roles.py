@@ -27,17 +27,19 @@ class Roles:
     frequency: Column | None = None
     id: Column | None = None
     group: Column | None = None
+    pools: Column | None = None  # with --pool, the column of --group if several rows share its values
     columns: Sequence[Column] = ()
     distinct: Sequence[Column] = ()
     occasions: Occasions | None = None
     history_length: int | None = None  # that of strings which may have lost their leading zeros
     empty_is_zero: bool = False
+    are_lists: bool = False  # whether the histories' columns have no order
     headed_by_counts: bool = False  # whether `columns` are named f1, f2, ..., and not just in that order
 
     @property
     def used(self) -> list[Column]:
         when = self.occasions.column if self.occasions else None
-        single = (self.count, self.frequency, self.id, self.group, when)
+        single = (self.count, self.frequency, self.id, self.group, self.pools, when)
         return [*filter(None, single), *self.columns, *self.distinct]
 
     @property

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sim.errors import InputError, Note
+from sim.io.account import listed
 from sim.io.options import MAX_SAMPLES, check_size
 from sim.io.sheet import cells, number_formats
 from sim.io.sheet.table import Column, Sheet
@@ -58,6 +59,21 @@ class Tally:
     species: Integers | None = None  # each entry's species, if the samples share their species
     layouts: tuple[str, ...] = ()  # the values of --layout that agree with a format that gives a tally
     rows: Integers | None = None  # the numbers of the rows that such a format read
+    pools: Samples | None = None  # the pool of each sample, if --pool is not to join them all
+    sample_occasions: tuple[int, ...] | None = None  # in place of `occasions`, if the samples differ in it
+
+    def with_occasions(self, occasions: Sequence[int]) -> "Tally":
+        """With a number of occasions for each sample."""
+        if len(set(occasions)) == 1:
+            return replace(self, occasions=occasions[0])
+        return replace(self, sample_occasions=tuple(occasions))
+
+    @property
+    def shared_units(self) -> int:
+        """The number of units that are known to be in several samples."""
+        if self.species is None:
+            return 0
+        return int(np.count_nonzero(np.bincount(self.species, self.counts > 0) > 1))
 
     @classmethod
     def of_matrix(
@@ -86,6 +102,11 @@ def frequencies_of(tally: Tally, occasions: int | None, notes: list[Note]) -> Fr
     if max(fx[seen].sum(), x.max()) > LARGEST_EXACT:
         raise InputError(
             f"the data have more than {LARGEST_EXACT:,} units or sightings, which is the limit", code="limit"
+        )
+    if occasions and tally.sample_occasions:
+        raise InputError(
+            f"--occasions is {occasions}, but the samples have {listed(tally.sample_occasions)}; leave it out",
+            code="conflict",
         )
     if occasions and tally.occasions and occasions != tally.occasions:
         raise InputError(

@@ -23,7 +23,6 @@ YEARS = lines(
 )
 MISTAKES = [
     (PLOTS, "--layout sample-by-species --group habitat"),
-    (PLOTS, "--layout sample-by-species --group habitat --pool incidence"),
     (PLOTS.replace("elm", "elevation"), "--layout sample-by-species"),
     (PLOTS, "--layout sample-by-species --where oak=1"),
     (SHARED, "--pool abundance"),

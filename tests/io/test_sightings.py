@@ -146,8 +146,8 @@ def test_the_command_accounts_for_the_rows(tmp_path, capsys):
         "left_out": {"by --where": 3},
         "unused_columns": ["date", "depth", "site"],
     }
-    assert main([*command, "--group", "site", "--group", "date"]) == 2
-    assert "--group is given twice" in capsys.readouterr().err
+    assert main([*command, "--sheet", "a", "--sheet", "b"]) == 2
+    assert "--sheet is given twice" in capsys.readouterr().err
     assert main([*command, "--level", "0.9", "--level", "0.8"]) == 0
     assert "--level is given twice" in capsys.readouterr().err
 

@@ -54,7 +54,11 @@ def read(file: InputFile, options: ReadOptions) -> Sheet:
 
     implied: dict[str, Any] = {"layout": "sightings", "id": 2}
     if len(sessions) > 1:
-        if options.covariates or str(options.group).casefold() not in ("none", "1", "session"):
+        if (
+            options.covariates
+            or options.subgroups
+            or str(options.group).casefold() not in ("none", "1", "session")
+        ):
             raise InputError(
                 "each session is a sample of its own; for --group or --covariates, pick one, as with"
                 f" {_one_session(sessions)}",

@@ -70,10 +70,8 @@ def sample_column(sheet: Sheet, options: ReadOptions, counts: Sequence[Column]) 
     unique = next((column for column in candidates if column.all_differ and column is not names), None)
     remedies = [f"name the rows with --group {unique.argument}" if unique else "give each row its own name"]
     if options.layout == "sample-by-species":
-        instead = "" if options.group is None else " in place of --group"
-        remedies.append(
-            f"join the rows of one name with {names.where(f'={value}')} --pool abundance{instead}"
-        )
+        group = f"--group {names.argument} " if options.group is None else ""
+        remedies.append(f"join the rows of each name with {group}--pool abundance")
     problem = f"names an earlier row too, but each row is a sample; {', or '.join(remedies)}"
     raise sheet.error(names, repeated, problem, "invalid")
 

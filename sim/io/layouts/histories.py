@@ -18,15 +18,16 @@ from sim.samples.units import Histories
 
 def read(roles: Roles) -> Tally:
     sheet, columns = roles.sheet, roles.columns
+    what = "overlapping lists" if roles.are_lists else "capture histories"
     if len(columns) == 1:
         x, occasions = _strings(sheet, columns[0], roles.history_length)
         histories: Callable[[], Histories] = partial(_matrix, columns[0].cells, occasions)
-        layout = f"capture histories in {columns[0]}"
+        layout = f"{what} in {columns[0]}"
     else:
         bits = [cells.bits(sheet, c, empty_is_zero=roles.empty_is_zero).astype(np.uint8) for c in columns]
         x = reduce(np.add, bits, np.zeros(len(sheet)))
         occasions, histories = len(columns), partial(np.column_stack, bits)
-        layout = f"capture histories in the columns {titles(columns, 20)}"
+        layout = f"{what} in the columns {titles(columns, 20)}"
     check_size("occasions", occasions, MAX_OCCASIONS)
     if roles.id and not roles.group:
         repeated = cells.seen_before(cells.ids(sheet, roles.id))

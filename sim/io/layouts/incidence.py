@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sim.errors import InputError
 from sim.io.account import listed
 from sim.io.roles import Roles
 from sim.io.sheet import cells
@@ -14,17 +13,11 @@ def read(roles: Roles) -> Tally:
     sheet, columns = roles.sheet, roles.columns
     lists = [_numbers(sheet, column) for column in columns]
     sizes = [int(x[0]) for x in lists]
-    if len(set(sizes)) > 1:
-        raise InputError(
-            f"the columns have different numbers of sampling units ({listed(sizes)}), so they must be"
-            f" estimated separately; pick one, as in --columns {columns[0].argument}",
-            code="unsupported",
-        )
     counts = [x[1:][x[1:] > 0] for x in lists]
     index = np.repeat(np.arange(len(counts)), [len(x) for x in counts])
     samples = Samples(index, sample_names(columns) if len(columns) > 1 else None)
-    layout = f"the number of sampling units ({sizes[0]:,}), followed by each species' number of them"
-    return Tally(layout, samples, np.concatenate(counts), occasions=sizes[0])
+    layout = f"the number of sampling units ({listed(dict.fromkeys(sizes))}), followed by each species' number of them"
+    return Tally(layout, samples, np.concatenate(counts)).with_occasions(sizes)
 
 
 def _numbers(sheet: Sheet, column: Column) -> np.ndarray:

@@ -12,4 +12,9 @@ def read(roles: Roles) -> Tally:
     names = row_names(roles.sheet, roles.group)
     sample, species, x = cells.counts_above_zero(roles.sheet, roles.columns)
     layout = f"a sample-by-species matrix with species in the columns {titles(roles.columns)}"
-    return Tally(layout, Samples(sample, names), x, species=species)
+    if roles.pools is None:
+        return Tally(layout, Samples(sample, names), x, species=species)
+    pools = Samples.by(roles.sheet, roles.pools)
+    return Tally(
+        f"{layout} and groups in {roles.pools}", Samples(sample, names), x, species=species, pools=pools
+    )

@@ -38,6 +38,7 @@ def settle(sheet: Sheet, options: ReadOptions) -> Roles:
         columns=columns,
         history_length=options.occasions,
         empty_is_zero=_are_ticks(columns),
+        are_lists=options.lists is not None,
     )
 
 

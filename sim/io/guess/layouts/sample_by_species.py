@@ -10,6 +10,7 @@ from sim.io.guess.species_matrix import check_odd_columns, count_columns
 from sim.io.guess.surroundings import check_no_summaries
 from sim.io.options import ReadOptions
 from sim.io.roles import Roles
+from sim.io.sheet import cells
 from sim.io.sheet.table import Sheet
 from sim.io.tally import Tally
 
@@ -22,6 +23,11 @@ def settle(sheet: Sheet, options: ReadOptions) -> Roles:
     if first.key in column_names.SPECIES:
         remedy = "if they are not, give --layout species-by-sample"
         sheet.note("doubtful_layout", f"read the rows as samples despite {first}", remedy)
+    if options.pool and (group := sheet.get(options.group)):
+        if cells.seen_before(cells.labels(sheet, group)[0]).any():
+            return Roles(sheet, pools=group, columns=columns)
+        text = f"no two rows agree in {group}, so it was read as their names, and all were pooled into one sample"
+        sheet.note("pooled_all", text, "to keep them apart, leave out --pool")
     return Roles(sheet, group=sample_column(sheet, options, columns), columns=columns)
 
 

@@ -25,7 +25,7 @@ def rejections(f: Frequencies, estimator: Estimator, answered: Mask) -> dict[str
         return {}
     rejected = answered.copy()
     rejected[answered] = [test is not None and test.p_value < _SIGNIFICANCE for test in tests]
-    text = f"the data reject {estimator.name} (chi-square test, p < {_SIGNIFICANCE})"
+    text = f"the data reject its model (chi-square test, p < {_SIGNIFICANCE})"
     return {Note("poor_fit", f"{text}, so trust neither estimate nor interval"): rejected}
 
 

@@ -20,15 +20,13 @@ _SIGNIFICANCE = 0.05
 _LAWS = ("chao", "poisson", "darroch", "gamma")
 _TIME = Note(
     "time_effects",
-    "the occasions or lists differ in their catches, but the estimators for counts assume equal chances on all of "
-    "them. Time effects tend to make those estimates too high. A trap response also changes the catches, "
-    "and can bias them in either direction",
+    "the occasions differ in their catches, but the estimators for counts assume equal chances on all of them, so "
+    "even their lower limits can be too high",
     "compare the models with -e all",
 )
 _RESPONSE = (
-    "units seem {} likely to be caught after their first capture, but the estimators for counts, consensus among "
-    "them, assume no trap response. They then tend to be too {}. Units that arrive or leave can give the same "
-    "sign, and for lists, which have no order, it shows only that some depend on each other"
+    "units seem {} likely to be caught after their first capture, so the estimators for counts, consensus among "
+    "them, tend to be too {}"
 )
 
 
@@ -66,7 +64,7 @@ def history_warnings(tests: list[HistoryTest]) -> list[Note]:
             warnings.append(_TIME)
         elif test.p_value < _SIGNIFICANCE:
             text = _RESPONSE.format(*(("more", "low") if test.statistic > 0 else ("less", "high")))
-            remedy = "use huggins:behaviour=true, or for lists loglinear:select=aic"
+            remedy = "use huggins:behaviour=true"
             warnings.append(Note("trap_response", text, remedy))
     return warnings
 

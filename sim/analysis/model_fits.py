@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sim import uncompiled
-from sim.analysis.estimate import Analysis
+from sim.analysis.analysis import Analysis
 from sim.analysis.goodness_of_fit import models_all_counts
 from sim.estimators.definition import Estimator
 from sim.estimators.fitted import FittedModel, fit_model

@@ -16,7 +16,8 @@ from sim.inference.unit_regression import FAMILIES
 from sim.io.data import Data
 from sim.samples.frequencies import Frequencies
 
-CONSENSUS = "consensus"
+CONSENSUS, FOR_LISTS = "consensus", "consensus_lists"
+OWN_RANGE = (CONSENSUS, FOR_LISTS)  # any other kind of interval would leave out their allowance for the model
 WITH_COVARIATES = ("chao", "zelterman", "mle_poisson", "mle_geometric")
 NEEDS_OCCASIONS = Note(
     "needs_occasions",
@@ -25,8 +26,15 @@ NEEDS_OCCASIONS = Note(
 )
 
 
-def choose(f: Frequencies, specs: Any, covariates: bool) -> tuple[list[Estimator], set[str]]:
+def choose(data: Data, specs: Any) -> tuple[list[Estimator], set[str]]:
     """The estimators that `specs` asks for, and the labels of those that it names one by one."""
+    f, covariates = data.frequencies, data.covariates is not None
+    if data.sample_occasions:  # the choice depends only on whether there are any
+        f = replace(f, occasions=max(data.sample_occasions))
+    if specs is None and data.lists:
+        return [
+            resolve(label) for label in (["huggins:time=true"] if covariates else [FOR_LISTS, "loglinear"])
+        ], set()
     if specs is None:
         return [resolve(label) for label in (WITH_COVARIATES if covariates else _suited(f))], set()
     chosen: dict[str, Estimator] = {}
@@ -46,6 +54,12 @@ def choose(f: Frequencies, specs: Any, covariates: bool) -> tuple[list[Estimator
         for estimator in variants(spec):
             if estimator.needs_occasions and f.occasions is None:
                 raise InputError(f"{estimator.name} {NEEDS_OCCASIONS}", code="missing")
+            if estimator.strata:
+                groups = " ".join(f"--group {name}" for name in estimator.strata)
+                raise InputError(
+                    f"the option strata is for studies; for a data set, give {groups} --total",
+                    code="unsupported",
+                )
             chosen[estimator.label] = estimator
             named.add(estimator.label)
     if not chosen:

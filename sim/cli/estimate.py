@@ -32,12 +32,21 @@ def main(arguments: list[str]) -> None:
 
     from sim.analysis.estimate import analyse
     from sim.analysis.model_fits import fit_models
-    from sim.report.estimate.text import as_json, as_text
+    from sim.report.estimate.json_document import as_json
+    from sim.report.estimate.text import as_text
     from sim.samples.context import SIZE
     from sim.spreadsheet import to_csv
 
     settings = options.interval, options.level, options.bootstrap, options.seed
-    done = analyse(data, options.estimator, *settings, options.plugin, options.resample)
+    done = analyse(
+        data,
+        options.estimator,
+        *settings,
+        options.plugin,
+        options.resample,
+        options.total,
+        options.difference,
+    )
     if options.plot and SIZE not in done.estimands:
         raise InputError(
             "--plot draws estimates of the population size; add one, as in -e chao", code="conflict"
@@ -50,17 +59,17 @@ def main(arguments: list[str]) -> None:
             log.warning("%s", warning)
         for warning in done.history_warnings():
             log.warning("Warning: %s.", warning)
-        sys.stdout.write(to_csv(done.estimates))
+        sys.stdout.write(to_csv(done.table))
     elif options.format == "json":
         sys.stdout.write(as_json(done, fit_models(done)))
     else:
-        sys.stdout.write(as_text(done, fit_models(done), long=options.format == "long"))
+        sys.stdout.write(as_text(done, options.format == "long", options.verbose))
     if options.plot:
         from sim.report.estimate.plot import estimate_plot
         from sim.report.estimate.samples_plot import samples_plot
         from sim.report.style import save
 
-        sizes = done.of(SIZE)
+        sizes = done.part(of_size=True)
         figure = samples_plot(sizes) if len(data.frequencies) > 1 else estimate_plot(sizes)
         save(figure, options.plot)
         if others := [label for label, each in done.estimators.items() if not each.of_size]:
@@ -91,6 +100,13 @@ def _parser() -> Parser:
         help="an estimator, with any options as in wlrm:cutoff=8, or all; repeat for several"
         " (default: a few that suit the data)",
     )
+    flag("--total", action="store_true", help="add up the samples' estimates, with an interval")
+    flag(
+        "--difference",
+        nargs=2,
+        metavar=("A", "B"),
+        help="one sample's estimate less another's, with an interval (default: richness at equal coverage)",
+    )
     flag("--interval", metavar="KIND", help="lognormal (the default), wald, profile, bootstrap or bca")
     flag("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
     flag("--bootstrap", type=int, metavar="B", help="SEs and percentile intervals from B resamples")
@@ -109,6 +125,7 @@ def _parser() -> Parser:
         help="the format of the output (default: table). With over 10 samples, table has only the estimates,"
         " and long adds their SEs and intervals",
     )
+    flag("--verbose", action="store_true", help="add the models' fit, the ratio plot's reading and the tests")
     flag(
         "--plot",
         type=Path,

@@ -13,10 +13,11 @@ import numpy as np
 from sim import estimators
 from sim.errors import InputError, Note, unknown
 from sim.estimators.names import alias_note
-from sim.estimators.options import Between, Option, filled_arguments, options_of
+from sim.estimators.options import Between, Option, Written, filled_arguments, options_of
 from sim.estimators.plugins import External, SingleTable, call_plugin, check_rows, takes_batches
 from sim.inference import intervals
 from sim.inference.bootstrap import Bootstrap
+from sim.inference.combination import total
 from sim.inference.delta import numerical_se
 from sim.inference.model import Model
 from sim.inference.profile import profile_limits
@@ -24,6 +25,7 @@ from sim.inference.result import Estimates, Result, Status, classify, lacks_unit
 from sim.labels import label
 from sim.samples.context import SIZE, Context
 from sim.samples.frequencies import Frequencies, OpenClassError
+from sim.samples.strata import split
 from sim.samples.units import Units
 from sim.scenarios.sampling.stream import stream_key
 
@@ -40,6 +42,9 @@ INTERVAL_OPTIONS = {
     "resamples": Option("resamples", 1000, Annotated[int, Between(2, 1_000_000)]),
     "resample": Option("resample", "population", Literal["population", "seen"]),
 }
+# It also takes `strata`, which gives way in the same manner.
+_COVARIATES = Written(lambda text: "+".join(map(str.strip, text.split("+"))), "covariates such as sex+age")
+COMMON_OPTIONS = INTERVAL_OPTIONS | {"strata": Option("strata", None, Annotated[str, _COVARIATES] | None)}
 
 _SOURCES = {
     "truth": "which only a simulation study knows",
@@ -75,6 +80,8 @@ class Estimator:
     alias: str | None = None  # the other name by which it was asked for
     profile: Callable[..., Any] | None = None
     estimand: str = SIZE
+    estimand_for: Callable[..., str] | None = None  # gives `estimand` from the options, if it depends on them
+    resamplable: bool = True  # false if a bootstrap of the units would give a wrong interval
     chosen: Mapping[str, Any] = field(default_factory=dict)  # the options that differ from the defaults
 
     @cached_property
@@ -121,8 +128,19 @@ class Estimator:
         return (alias_note(self.alias, corrected),) if self.alias else ()
 
     def setting(self, name: str) -> Any:
-        """The value in force of an option, its own or one of `INTERVAL_OPTIONS`."""
-        return self.chosen.get(name, (self.options.get(name) or INTERVAL_OPTIONS[name]).default)
+        """The value in force of an option, its own or one of `COMMON_OPTIONS`."""
+        return self.chosen.get(name, (self.options.get(name) or COMMON_OPTIONS[name]).default)
+
+    @property
+    def strata(self) -> list[str]:
+        """The covariates in each of whose strata it is applied, to be added up. Usually there are none."""
+        given = None if "strata" in self.options else self.chosen.get("strata")
+        return given.split("+") if given else []
+
+    @cached_property
+    def in_stratum(self) -> Estimator:
+        """The estimator as it is applied to each stratum."""
+        return self.with_options(strata=None) if self.strata else self
 
     @property
     def is_resampled(self) -> bool:
@@ -137,7 +155,7 @@ class Estimator:
 
     def with_options(self, /, **options: Any) -> Estimator:
         """The same estimator with these options changed, each of them checked."""
-        known = self.options | INTERVAL_OPTIONS | self.options  # its own come first, and prevail
+        known = self.options | COMMON_OPTIONS | self.options  # its own come first, and prevail
         values = dict(self.chosen)
         for name, value in options.items():
             if name not in known:
@@ -147,6 +165,13 @@ class Estimator:
             values = self._with_resample(values)
         changed = [name for name in known if name in values and values[name] != known[name].default]
         entry = replace(self, chosen={name: values[name] for name in changed})
+        if self.estimand_for:
+            entry = replace(entry, estimand=self.estimand_for(**entry.arguments))
+        if entry.is_resampled and not self.resamplable:
+            raise InputError(
+                f"{self.name} has its own interval, and a bootstrap would give a wrong one; leave that out",
+                code="unsupported",
+            )
         if values.get("interval") == "profile" and not entry.has_profile:
             when = " with covariates" if self.fits else ""
             raise InputError(
@@ -184,8 +209,9 @@ class Estimator:
 
     @cached_property
     def needed(self) -> Needs:
-        """The kind of data that the function takes, with the options in force."""
-        return self.needs(**self.arguments) if callable(self.needs) else self.needs
+        """The kind of data that it takes, with the options in force."""
+        needs = self.needs(**self.arguments) if callable(self.needs) else self.needs
+        return "units" if self.strata and needs == "frequencies" else needs
 
     def sample(self, f: Frequencies) -> Frequencies | Units:
         """The batch in the form that the function takes."""
@@ -202,6 +228,8 @@ class Estimator:
 
     def plugin_call(self) -> Callable[..., Any]:
         """A plug-in's function with its options, to be called on tables. Any units get a row each."""
+        if self.strata:
+            return self.in_stratum.plugin_call()
         call = partial(self.function, **self.arguments)
         if self.external or (self.needed == "frequencies" and not self.filled):
             return call
@@ -259,8 +287,23 @@ class Estimator:
 
         Without a key, bootstrap limits are NaN.
         """
+        if self.strata:
+            return self._total(f, key, first)
         f = self.prepared(f, key, first)
         return self.completed(self._with_se(f), f, key, first)
+
+    def _total(self, f: Frequencies, key: Any, first: int) -> Estimates:
+        """The sum over the strata in which a unit was seen."""
+        strata = split(self._units(f), self.strata)
+        if not strata:
+            return self.in_stratum(f, key, first)
+        tables = {name: units.frequencies.with_context(f.context) for name, units in strata.items()}
+        rows = [
+            self.in_stratum(each, None if key is None else [key, name], first)
+            for name, each in tables.items()
+        ]
+        n = np.array([each.n for each in tables.values()])
+        return total(Estimates.joined(rows), list(strata), n, self.setting("level"), self.of_size, n > 0)
 
     def completed(self, result: Result, f: Frequencies, key: Any = None, first: int = 0) -> Estimates:
         """A result for these tables, with its statuses and limits."""
@@ -276,7 +319,7 @@ class Estimator:
         if own and (self._takes_level or "level" not in self.chosen):
             ends = (np.nan if end is None else end for end in (result.lower, result.upper))
             lower, upper = (np.where(rows.status == Status.ok, end, np.nan) for end in ends)
-            return replace(rows, lower=lower, upper=upper)
+            return replace(rows, lower=lower, upper=upper, own_limits=True)
         with np.errstate(all="ignore"):
             if interval == "lognormal" and self.of_size:
                 lower, upper = intervals.lognormal(rows.estimate, rows.se, f.n, level)
@@ -325,6 +368,8 @@ class Estimator:
 
     def result(self, f: Frequencies) -> Result:
         """What the function says of each table, before it is given a status."""
+        if self.strata:
+            return Result(self._total(f, None, 0).estimate)
         if self.needs_occasions and f.occasions is None:
             raise InputError(
                 f"{self.name} needs the number of occasions, and these data have none", code="missing"

@@ -1,13 +1,14 @@
 """What an estimator's function returns, and the rows with a status that `Estimator` makes of it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sim.samples.frequencies import Floats, Frequencies, Mask
+from sim.samples.frequencies import Floats, Frequencies, Integers, Mask
 
 NUMBERS = ("estimate", "se", "lower", "upper")  # the numeric fields of `Estimates`
 
@@ -56,19 +57,42 @@ class Estimates:
     notes: Mapping[str, Mask]
     statistics: Mapping[str, Floats] = field(default_factory=dict)
     truth: Floats | None = None  # in a study in which each replicate has its own
+    own_limits: bool = False  # whether the estimator gave the limits itself
+
+    @classmethod
+    def joined(cls, batches: Sequence["Estimates"]) -> "Estimates":
+        """The rows of several batches of one estimator, end to end and without their truths."""
+
+        def join(columns: list[Mapping[str, Any]], absent: Any) -> dict[str, Any]:
+            names = dict.fromkeys(name for each in columns for name in each)
+            pairs = list(zip(columns, (len(rows.status) for rows in batches), strict=True))
+            return {
+                name: np.concatenate([each.get(name, np.full(length, absent)) for each, length in pairs])
+                for name in names
+            }
+
+        estimate, se, lower, upper, status = (
+            np.concatenate([getattr(rows, name) for rows in batches]) for name in (*NUMBERS, "status")
+        )
+        notes = join([rows.notes for rows in batches], False)
+        statistics = join([rows.statistics for rows in batches], np.nan)
+        own_limits = any(rows.own_limits for rows in batches)
+        return cls(estimate, se, lower, upper, status, notes, statistics, own_limits=own_limits)
+
+    def take(self, tables: slice | Integers) -> "Estimates":
+        """Some of the rows."""
+        return Estimates(
+            self.estimate[tables], self.se[tables], self.lower[tables], self.upper[tables], self.status[tables],
+            {note: mask[tables] for note, mask in self.notes.items()},
+            {name: column[tables] for name, column in self.statistics.items()},
+            None if self.truth is None else self.truth[tables],
+            self.own_limits,
+        )  # fmt: skip
 
     def cut(self, ends: Sequence[int]) -> list["Estimates"]:
         """The rows between each end and the next."""
-        notes = {note: tables for note, tables in self.notes.items() if tables.any()}
-        return [
-            Estimates(
-                self.estimate[rows], self.se[rows], self.lower[rows], self.upper[rows], self.status[rows],
-                {note: tables[rows] for note, tables in notes.items()},
-                {name: column[rows] for name, column in self.statistics.items()},
-                None if self.truth is None else self.truth[rows],
-            )
-            for rows in map(slice, ends, ends[1:])
-        ]  # fmt: skip
+        noted = replace(self, notes={note: tables for note, tables in self.notes.items() if tables.any()})
+        return [noted.take(rows) for rows in map(slice, ends, ends[1:])]
 
     def note(self, table: int) -> str:
         """Everything there is to say about one table's row."""

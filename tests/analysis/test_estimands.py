@@ -8,8 +8,9 @@ import pytest
 import sim
 from sim.analysis.estimate import analyse
 from sim.cli.estimate import main
+from sim.report.estimate.json_document import as_json
 from sim.report.estimate.plot import estimate_plot
-from sim.report.estimate.text import as_json, as_text
+from sim.report.estimate.text import as_text
 
 CHOLERA = {1: 32, 2: 16, 3: 6, 4: 1}
 
@@ -46,15 +47,15 @@ def test_its_interval_is_walds_and_its_failures_get_no_advice_about_n():
 @pytest.mark.parametrize("samples", [1, 3, 12])
 def test_each_estimand_has_its_own_table(samples):
     data = {f"s{i}": CHOLERA for i in range(samples)}
-    text = as_text(analysis(data, ["missing_mass", "chao", "turing", "missing_mass:level=0.9"]), [])
+    text = as_text(analysis(data, ["missing_mass", "chao", "turing", "missing_mass:level=0.9"]))
     sizes, others = text.split("Estimates of missing_mass")
     assert "87.00" in sizes and "0.3721" not in sizes
     assert "0.3721" in others and "87.00" not in others
-    assert "opulation size" not in as_text(analysis(data, "missing_mass"), [])
+    assert "opulation size" not in as_text(analysis(data, "missing_mass"))
 
 
 def test_a_plot_has_only_the_estimates_of_n(tmp_path, caplog):
-    figure = estimate_plot(analysis(CHOLERA, ["missing_mass", "chao"]).of("size"))
+    figure = estimate_plot(analysis(CHOLERA, ["missing_mass", "chao"]).part(of_size=True))
     assert [label.get_text() for label in figure.axes[2].get_yticklabels()] == ["chao"]
     arguments = ["cholera", "--plot", str(tmp_path / "a.png"), "-e", "missing_mass"]
     with pytest.raises(sim.InputError, match="--plot draws"):

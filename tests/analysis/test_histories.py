@@ -132,7 +132,7 @@ def test_both_ways_to_give_covariates_have_one_aic():
 def test_every_format_has_the_findings(capsys, caplog):
     for style, words in ("table", "Q = "), ("csv", "differ in their catches"), ("json", "history_tests"):
         caplog.clear()
-        main(["estimate", str(LISTS), "-e", "chao_binomial", "--format", style])
+        main(["estimate", str(LISTS), "-e", "chao_binomial", "--format", style, "--verbose"])
         out, err = capsys.readouterr()
         assert words in (err + caplog.text if style == "csv" else out)
     document = json.loads(out)

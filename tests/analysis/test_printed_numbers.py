@@ -28,7 +28,7 @@ CHOLERA = np.repeat([1, 2, 3, 4], [32, 16, 6, 1])
 @pytest.fixture
 def estimate(capsys):
     def estimate(*arguments):
-        assert main(["estimate", *map(str, arguments)]) == 0
+        assert main(["estimate", *map(str, arguments), "--verbose"]) == 0
         return capsys.readouterr().out
 
     return estimate
@@ -96,7 +96,7 @@ def test_the_printed_tests_on_histories(estimate, tmp_path):
 def test_the_printed_models_of_histories(estimate):
     text = estimate(ANIMALS, *HISTORIES, "-e", "huggins", "-e", "loglinear")
     histories = pd.read_csv(ANIMALS).filter(regex=r"^t\d").to_numpy()
-    assert numbers(text.splitlines()[2]) == [len(histories), histories.sum(), 5]
+    assert numbers(text[text.index("\nn = ") :].partition(";")[0]) == [len(histories), histories.sum(), 5]
 
     cells = np.array(list(product([0, 1], repeat=5))[1:])
     y = (histories[:, None] == cells).all(axis=2).sum(axis=0)

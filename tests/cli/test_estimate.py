@@ -13,9 +13,12 @@ import pytest
 from scipy import optimize, stats
 
 from sim.cli import main
+from sim.estimators.consensus import SPARSE
+from sim.io.datasets import datasets
 from tests.io.samples import CHOLERA, TABLE, UNITS
 
 CASES = str(Path(__file__).parents[1] / "fixtures" / "cases.csv")
+LISTS = Path(CASES).with_name("made_lists.csv")
 
 
 @pytest.fixture
@@ -35,9 +38,23 @@ def strict_json(text):
 
 
 def test_the_default_output(run):
-    out = run("cholera").out
-    for part in ("McKendrick", "n = 55", "S = 86", "f1=32 f2=16 f3=6 f4=1", "87.00", "AIC", "Ratio plot:"):
+    out, verbose = run("cholera").out, run("cholera", "--verbose").out
+    for part in ("McKendrick", "n = 55", "S = 86", "f1=32 f2=16 f3=6 f4=1", "87.00", "--verbose"):
         assert part in out
+    for part in ("AIC", "Ratio plot:"):
+        assert part in verbose and part not in out
+
+
+@pytest.mark.parametrize("name", [*datasets(), LISTS], ids=lambda name: Path(name).stem)
+def test_one_sample_leads_with_the_answer_and_fits_the_screen(run, name):
+    lines = run(name).out.splitlines()
+    assert lines[0].startswith("The consensus estimate is")
+    assert len(lines) <= 30 and max(map(len, lines)) <= 100
+
+
+def test_a_caveat_is_given_once(run):
+    out = " ".join(run("methamphetamine").out.split())
+    assert out.count(SPARSE) == 1
 
 
 def test_a_rejected_model_is_named(run):

@@ -6,8 +6,7 @@ from typing import Any
 from sim.analysis.occasions import UNEQUAL
 from sim.estimators.consensus import INFLATED, SPARSE
 
-OWN_RANGE = "The range of consensus is its own, and allows for not knowing the model."
-ASSUMES_MODEL = "assumes its estimator's own model, and often misses N if that model is wrong."
+WARNINGS = (INFLATED, SPARSE, UNEQUAL)
 
 
 def consensus_sentence(row: Mapping[Any, Any], level: float, occasions: int | None) -> str:
@@ -23,5 +22,5 @@ def consensus_sentence(row: Mapping[Any, Any], level: float, occasions: int | No
         f"N is unlikely to be below {lower} if {assumed}, but the upper limit rests on simulations and is "
         "no guarantee."
     )
-    warnings = "; ".join(note for note in (INFLATED, SPARSE, UNEQUAL) if note in row["note"])
+    warnings = "; ".join(note for note in WARNINGS if note in row["note"])
     return f"{text} Warning: {warnings}." if warnings else text

@@ -22,15 +22,20 @@ def history_panels(figure: SubFigure, units: Units) -> None:
         _captures(ax, histories, weights)
         whole_ticks(ax)
         return
-    names = [literal(name if len(name) <= 16 else f"{name[:15]}…") for name in units.occasion_names or ()]
-    names = names or [str(j + 1) for j in range(m)]
+    names = short_names(units)
     grid = figure.add_gridspec(2, 2, height_ratios=[9, m], hspace=0)
     ax = figure.add_subplot(grid[:, 0])
     _captures(ax, histories, weights)
     slanted = {"rotation": 40, "ha": "right"} if m * max(map(len, names)) > 45 else {}
     ax.set_xticks(range(1, m + 1), names, minor=False, **slanted)
     bars = figure.add_subplot(grid[0, 1])
-    _overlaps(bars, figure.add_subplot(grid[1, 1], sharex=bars), histories, weights, names)
+    overlap_bars(bars, figure.add_subplot(grid[1, 1], sharex=bars), histories, weights, names)
+
+
+def short_names(units: Units) -> list[str]:
+    """The names of the occasions or lists, as they fit an axis."""
+    names = [literal(name if len(name) <= 16 else f"{name[:15]}…") for name in units.occasion_names or ()]
+    return names or [str(j + 1) for j in range(units.occasions or 0)]
 
 
 def _captures(ax: Axes, histories: Histories, weights: Floats) -> None:
@@ -45,7 +50,7 @@ def _captures(ax: Axes, histories: Histories, weights: Floats) -> None:
     ax.legend(fontsize="small", ncols=2, loc="upper center")
 
 
-def _overlaps(bars: Axes, dots: Axes, histories: Histories, weights: Floats, names: list[str]) -> None:
+def overlap_bars(bars: Axes, dots: Axes, histories: Histories, weights: Floats, names: list[str]) -> None:
     """A bar for each history, above dots that mark its lists. With up to four lists, empty overlaps show too."""
     m = len(names)
     sizes = np.bincount(histories @ (1 << np.arange(m)), weights, 2**m)[1:]

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from sim.analysis.estimate import Analysis
+from sim.analysis.analysis import Analysis
 from sim.analysis.histories import with_histories
 from sim.analysis.model_fits import ModelFit, fit_models, usual_models
 from sim.estimators.definition import Estimator

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from sim.analysis.estimate import Analysis
+from sim.analysis.analysis import Analysis
 from sim.report.study.plots.panels import GREY, fit_text
 from sim.report.study.selection import evenly_spaced
 from sim.report.style import COLOURS, styled

@@ -3,10 +3,8 @@
 import re
 from string import ascii_lowercase
 
-from sim.analysis.diagnostics import ratio_warnings
-from sim.analysis.estimate import Analysis
+from sim.analysis.analysis import Analysis
 from sim.report.tables import Table, format_list, format_p_value, format_value, wrapped
-from sim.samples.context import SIZE
 
 MANY = 10  # more samples than this get the short table
 _NAMED = 3
@@ -39,9 +37,7 @@ def samples_text(analysis: Analysis) -> str:
         if "p_value" in frame and frame["p_value"][own].notna().any():
             columns.append(("p_value", list(map(format_p_value, frame["p_value"][own]))))
     header, cells = zip(*columns, strict=True)
-    [estimand] = analysis.estimands
-    caption = f"Estimates of {'the population size' if estimand == SIZE else estimand}"
-    table = Table(header, list(zip(*cells, strict=True)), caption, stubs=1)
+    table = Table(header, list(zip(*cells, strict=True)), f"Estimates of {analysis.subject}", stubs=1)
 
     notes = []
     for kind, letter in letters.items():
@@ -61,7 +57,7 @@ def grouped_ratio_warnings(analysis: Analysis) -> list[str]:
     names = analysis.data.samples or ()
     return [
         f"Ratio plot of {_some([names[i] for i in tables])}: {text}."
-        for text, tables in ratio_warnings(analysis.data.frequencies).items()
+        for text, tables in analysis.ratio_patterns().items()
     ]
 
 

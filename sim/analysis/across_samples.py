@@ -1,0 +1,101 @@
+"""The rows that combine the samples of a data set: their total, and the difference between two."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sim.errors import InputError, Note, unknown
+from sim.estimators.definition import Estimator
+from sim.inference import combination
+from sim.inference.result import Estimates, Status
+from sim.io.data import Data
+from sim.io.grouping import BETWEEN
+from sim.io.guess.column_names import is_margin
+
+TOTAL = "total"
+
+
+@dataclass(frozen=True)
+class Across:
+    """What was asked for beside each sample's own estimates. `pair` has the indices of two samples."""
+
+    data: Data
+    total: bool = False
+    pair: tuple[int, int] | None = None
+
+    @classmethod
+    def of(cls, data: Data, total: bool, difference: Sequence[object] | None) -> "Across":
+        """Check what the user gave."""
+        for flag, asked in (("--total", total), ("--difference", difference is not None)):
+            if asked and not data.samples:
+                raise InputError(f"{flag} needs several samples; split the rows with --group", code="missing")
+        if total:
+            _check_no_margin(data)
+        return cls(data, bool(total), None if difference is None else _pair(data.samples or (), difference))
+
+    @property
+    def names(self) -> list[str]:
+        """The two samples that are compared."""
+        return [(self.data.samples or ())[i] for i in self.pair or ()]
+
+    def rows(self, estimator: Estimator, rows: Estimates) -> dict[str, Estimates]:
+        """The further rows, by what stands in their column `sample`, from the estimator's row for each sample."""
+        made = {}
+        if self.total:
+            made[TOTAL] = self._total(estimator, rows)
+        if self.pair:
+            made[" - ".join(self.names)] = combination.difference(rows.take(np.array(self.pair)), self.names)
+        return made
+
+    def _total(self, estimator: Estimator, rows: Estimates) -> Estimates:
+        n, names = self.data.frequencies.n, self.data.samples or ()
+        row = combination.total(rows, names, n[:, None], estimator.setting("level"), estimator.of_size)
+        notes, ok, always = dict(row.notes), rows.status == Status.ok, np.ones(1, bool)
+        if ok.any() and not ok.all():
+            notes[Note("partial_total", f"the other samples add up to {rows.estimate[ok].sum():,.0f}")] = (
+                always
+            )
+        if shared := self.data.shared_units:
+            text = f"{shared:,} units are in several samples, so the total counts them more than once"
+            notes[Note("shared_units", text, "for one estimate of them all, give --pool")] = always
+        return replace(row, notes=notes)
+
+
+def _pair(samples: Sequence[str], given: Sequence[object]) -> tuple[int, int]:
+    if isinstance(given, str) or not isinstance(given, Sequence) or len(given) != 2:
+        raise InputError(f"--difference is {given!r}, but must name two samples", code="invalid")
+    first, second = (_index(samples, str(name)) for name in given)
+    if first == second:
+        raise InputError(f"--difference names {samples[first]!r} twice; name two samples", code="invalid")
+    return first, second
+
+
+def _index(samples: Sequence[str], name: str) -> int:
+    if name in samples:
+        return samples.index(name)
+
+    def loosely(text: str) -> str:
+        return text.casefold().replace(BETWEEN, ",")
+
+    found = [i for i, sample in enumerate(samples) if loosely(sample) == loosely(name)]
+    if len(found) != 1:
+        raise unknown("sample", name, samples)
+    return found[0]
+
+
+def _check_no_margin(data: Data) -> None:
+    """Refuse a sample that holds the others again. If there is one, it is the largest."""
+    f, names = data.frequencies, data.samples or ()
+    largest = int(f.n.argmax())
+    is_sum = np.count_nonzero(f.n) > 3 and np.array_equal(2 * f.head[largest], f.head.sum(axis=0))
+    if is_sum or any(map(is_margin, names[largest].split(BETWEEN))):
+        raise InputError(
+            f"the sample {names[largest]!r} seems to hold the sums of other samples, so --total would count them"
+            " twice; leave it out with --where, or rename it if it is a sample of its own",
+            code="ambiguous",
+        )
+    if TOTAL in names:
+        raise InputError(
+            f"--total adds rows named {TOTAL!r}, which is a sample's name; rename it", code="conflict"
+        )

@@ -17,6 +17,18 @@ from sim import uncompiled
 log = logging.getLogger(__name__)
 _ROOT = Path(__file__).parents[1]
 LATEST_NUMBA = (0, 68)  # the last release that `sim.numba_internals` was tried on
+# What a user is told is being compiled, by the first entry with which the module's name begins.
+_SUBJECTS = {
+    "sim.scenarios.": "the samplers",
+    "sim.distributions.": "the count distributions",
+    "sim.inference.optimise.search.": "the Poisson, geometric and binomial fits and their mixtures",
+    "sim.inference.optimise.dispersed.": "the negative binomial and beta-binomial fits",
+    "sim.inference.optimise.regression": "the ratio regressions",
+    "sim.inference.optimise.loglinear.": "the log-linear fits",
+    "sim.inference.optimise.unit_": "the regressions on covariates",
+    "sim.study.": "the performance measures",
+    "sim.": "the other fits",
+}
 
 
 def jit(function: Callable[..., Any] | None = None, *, inline: bool = False, borrowing: bool = False) -> Any:
@@ -133,18 +145,27 @@ def _cache_roots() -> list[Path]:
 
 @cache
 def _announce_compiling() -> None:
-    """Say, once in each process, why the first run is slow."""
+    """Say, once in each process, why the first run is slow, and then name each subject as its turn comes."""
     from numba.core import event
 
     class Notice(event.Listener):
-        said = False
+        def __init__(self) -> None:
+            self.said: set[str] = set()
+            self.depth = 0  # a function's callees are compiled in the midst of it
 
         def on_start(self, compilation: event.Event) -> None:
-            if not self.said and compilation.data["dispatcher"].py_func.__module__.startswith("sim."):
-                self.said = True
+            self.depth += 1
+            module = f"{compilation.data['dispatcher'].py_func.__module__}."
+            if self.depth > 1 or not module.startswith("sim."):
+                return
+            if not self.said:
                 log.info("Compiling for this machine. This happens once; later runs start at once.")
+            subject = next(words for start, words in _SUBJECTS.items() if module.startswith(start))
+            if subject not in self.said:
+                self.said.add(subject)
+                log.info("  compiling %s", subject)
 
         def on_end(self, compilation: event.Event) -> None:
-            pass
+            self.depth -= 1
 
     event.register("numba:compile", Notice())

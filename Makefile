@@ -4,7 +4,7 @@ BIN := .venv/bin
 READY := .venv/.installed
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: help install tables leaderboard calibration-study consensus-study test test-slow test-slurm lint examples docs bench lock
+.PHONY: help install tables leaderboard calibration-study consensus-study lists-study test test-slow test-slurm lint examples docs bench lock
 
 help: ## list the targets
 	@sed -n 's/^\([a-z%-]*\):.*## /\1|/p' Makefile | sed 's/%/PAPER/' | awk -F'|' '{printf "  make %-18s %s\n", $$1, $$2}'
@@ -27,6 +27,9 @@ calibration-study: $(READY) ## test crsim calibrate by simulation, in results/ca
 
 consensus-study: $(READY) ## choose and test the constants of consensus, in results/consensus.md
 	$(ONE_THREAD) $(BIN)/python -m sim.experiments.consensus_study results
+
+lists-study: $(READY) ## test consensus_lists, in results/lists.md; KNOWN=DIR adds real tables of known size
+	$(ONE_THREAD) $(BIN)/python -m sim.experiments.lists_study results $(KNOWN)
 
 test: $(READY) ## run the tests
 	$(ONE_THREAD) $(BIN)/pytest -q -n 2

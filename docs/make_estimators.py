@@ -5,15 +5,34 @@ import inspect
 import re
 from pathlib import Path
 
+import typeset
+
 from sim.estimators.definition import INTERVAL_OPTIONS, Estimator
 from sim.estimators.options import Option
 from sim.estimators.registry import registered
 from sim.labels import spell
-from sim.report.tables import escape_markdown
 from sim.testing.exemptions import EXEMPTIONS
 
 PAGE = Path(__file__).with_name("estimators.md")
 FIELDS = ("Formula", "Assumes", "Undefined", "Source")
+FIRST = (
+    "consensus",
+    "chao",
+    "chao_binomial",
+    "chao_geometric",
+    "zelterman",
+    "ace",
+    "jackknife",
+    "mle_poisson",
+)
+USES = (
+    "The usual choices",
+    "Species and further effort",
+    "Lists and capture histories",
+    "Counts on a fixed number of occasions",
+    "Counts with too many singletons",
+    "Other estimators for counts",
+)
 PEERS = Path(__file__).parents[1] / "tests" / "fixtures" / "estimates.csv"
 # What checks the estimators that have no row in PEERS: the test, what it compares with, and the estimators.
 OTHER_CHECKS = [
@@ -75,13 +94,29 @@ def parts(estimator: Estimator) -> dict[str, str]:
     found = {"Summary": summary, **dict(zip(rest[::2], rest[1::2], strict=True))}
     if missing := [name for name in FIELDS if name not in found]:
         raise ValueError(f"the docstring of {estimator.name} lacks {', '.join(missing)}")
-    return {name: _markdown(" ".join(text.split())) for name, text in found.items()}
+    lines = {name: " ".join(text.split()) for name, text in found.items()}
+    return {
+        name: typeset.escape(line) if name in ("Summary", "Source") else typeset.markdown(line)
+        for name, line in lines.items()
+    }
 
 
-def _markdown(text: str) -> str:
-    """Escape all but the code spans."""
-    pieces = re.split(r"(`+[^`]+`+)", text)
-    return "".join(piece if piece.startswith("`") else escape_markdown(piece) for piece in pieces)
+def _use(estimator: Estimator) -> str:
+    if estimator.name in FIRST:
+        return USES[0]
+    if estimator.estimand != "size":
+        return USES[1]
+    if estimator.needed == "histories":
+        return USES[2]
+    if "one_inflated" in estimator.name:
+        return USES[4]
+    return USES[3] if estimator.needs_occasions else USES[5]
+
+
+def _by_use() -> dict[str, list[Estimator]]:
+    ordered = [registered()[name] for name in FIRST]
+    ordered += [entry for name, entry in registered().items() if entry.builtin and name not in FIRST]
+    return {use: [entry for entry in ordered if _use(entry) == use] for use in USES}
 
 
 def _options(options: dict[str, Option]) -> list[str]:
@@ -93,7 +128,9 @@ def _options(options: dict[str, Option]) -> list[str]:
 
 def _entry(estimator: Estimator) -> str:
     fields = parts(estimator)
-    lines = [f"### {estimator.name}", "", fields.pop("Summary"), ""]
+    # The opening equation gets a line of its own.
+    formula = re.sub(r"^\$([^$]+=[^$]+)\$([,.;]?) ?", r"$$\n\1\2\n$$\n\n", fields.pop("Formula"))
+    lines = [f"### {estimator.name}", "", fields.pop("Summary"), "", formula.rstrip(), ""]
     lines += [f"- **{name}:** {text}" for name, text in fields.items()]
     lines += [f"- **Option** {text}" for text in _options(estimator.options)]
     if estimator.needs_occasions:
@@ -139,17 +176,16 @@ def _checks() -> str:
 
 def render(page: str) -> str:
     """`page` with the text between each pair of markers made anew."""
-    estimators = [entry for entry in registered().values() if entry.builtin]
-    index = [
-        f"| [`{e.name}`](#{e.name}) | {parts(e)['Summary'].partition('. ')[0].rstrip('.')} |"
-        for e in estimators
-    ]
+    index, reference = [], []
+    for use, estimators in _by_use().items():
+        index.append(f"- **{use}:** " + ", ".join(f"[`{entry.name}`](#{entry.name})" for entry in estimators))
+        reference += [f"## {use}", *map(_entry, estimators)]
     sections = {
-        "index": "\n".join(["| Name | What it is |", "|---|---|", *index]),
+        "index": "\n".join(index),
         "interval options": "\n".join(f"- {text}" for text in _options(INTERVAL_OPTIONS)),
         "exceptions": _exemptions(),
         "checks": _checks(),
-        "reference": "\n\n".join(map(_entry, estimators)),
+        "reference": "\n\n".join(reference),
     }
     return re.sub(
         r"(<!-- generated: ([\w ]+) -->\n).*?(<!-- end -->)",

@@ -6,17 +6,15 @@ fixtures/manual-VERSION, and must still run.
 
 import hashlib
 import re
-import runpy
 import subprocess
 from pathlib import Path
-from types import SimpleNamespace
 
 import matplotlib
 import pytest
+import run_examples as tool
 from matplotlib.figure import Figure
 
 ROOT = Path(__file__).parents[1]
-tool = SimpleNamespace(**runpy.run_path(str(ROOT / "docs" / "run_examples.py")))
 RELEASED = sorted((ROOT / "tests" / "fixtures").glob("manual-*/*.txt"), key=str)
 
 

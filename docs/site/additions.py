@@ -1,20 +1,17 @@
-"""Adds what only the website has: its navigation, the API reference and the gallery's figures.
+"""Adds what only the website has: its navigation, the API reference, captions and mathematics.
 
 These are added during the build, so that the pages stay plain Markdown that a code host can show.
 """
 
-import contextlib
-import os
 import re
-import shutil
-import subprocess
-import sys
-from pathlib import Path
 
-import matplotlib
+from docutils import nodes
+from latex2mathml.converter import convert
 from public_api import CLASSES, FUNCTIONS
+from pygments.lexers.special import TextLexer
 from sphinx.application import Sphinx
 from sphinx.util import logging
+from sphinx.writers.html5 import HTML5Translator
 
 _REMOTE = re.compile(r"""<(?:script|link|img)\b[^>]*\b(?:src|href)=["']((?:https?:)?//[^"']+)""")
 
@@ -43,33 +40,29 @@ def reference() -> str:
     return "\n".join(lines) + "\n"
 
 
-def with_figures(page: str, folder: Path) -> str:
-    """Run the page's examples in `folder`, and put each figure under the example that wrote it."""
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir(parents=True)
-    names: dict[str, object] = {}
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+def with_captions(page: str) -> str:
+    """The page, with each file's name as the caption of its block."""
+    return re.sub(
+        r"^File `(.+)`:\n\n```(\w+)\n", r"```{code-block} \2\n:caption: \1\n\n", page, flags=re.MULTILINE
+    )
 
-    def run(block: re.Match[str]) -> str:
-        before = set(folder.glob("*.png"))
-        if block[1] == "python":
-            exec(block[2], names)
-        else:
-            subprocess.run(["bash", "-ec", block[2]], env=environment, check=True, stdout=subprocess.DEVNULL)
-        figures = sorted(set(folder.glob("*.png")) - before)
-        return block[0] + "".join(f"\n\n![{file.stem}](../build/gallery/{file.name})" for file in figures)
 
-    with contextlib.chdir(folder), matplotlib.rc_context({"savefig.dpi": 130}):
-        return re.sub(r"^```(sh|python)\n(.*?)^```$", run, page, flags=re.MULTILINE | re.DOTALL)
+def write_mathml(translator: HTML5Translator, node: nodes.math | nodes.math_block) -> None:
+    """Browsers set MathML by themselves, so the site needs no script for its formulas."""
+    display = "block" if isinstance(node, nodes.math_block) else "inline"
+    mathml = convert(node.astext(), display=display)
+    if "\\" in mathml:  # a command that the converter does not know
+        logging.getLogger(__name__).warning("cannot set %s", node.astext(), location=node)
+    translator.body.append(mathml)
+    raise nodes.SkipNode
 
 
 def complete_page(app: Sphinx, name: str, source: list[str]) -> None:
+    source[0] = with_captions(source[0])
     if name == "docs/index":
         source[0] += navigation(source[0])
     elif name == "docs/api":
         source[0] += reference()
-    elif name == "docs/gallery":
-        source[0] = with_figures(source[0], app.srcdir / "build" / "gallery")
     elif name == "results/README":
         # Sphinx does not see an HTML anchor, so each becomes a MyST target.
         source[0] = re.sub(r'<a id="(\w+)"></a>', r"(\1)=", source[0])
@@ -85,5 +78,7 @@ def require_offline(app: Sphinx, error: Exception | None) -> None:
 
 
 def setup(app: Sphinx) -> None:
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
+    app.add_lexer("csv", TextLexer)
     app.connect("source-read", complete_page)
     app.connect("build-finished", require_offline)

@@ -10,9 +10,18 @@ sys.path.insert(0, str(Path(__file__).parent))
 project, release = "crsim", sim.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc", "additions"]
 root_doc = "docs/index"
-include_patterns = ["README.md", "docs", "docs/*.md", "results", "results/**"]
+include_patterns = [
+    "README.md",
+    "docs",
+    "docs/*.md",
+    "docs/examples",
+    "docs/examples/*.md",
+    "results",
+    "results/**",
+]
 exclude_patterns = ["results/runs", "results/*/.*"]
 myst_heading_anchors = 4
+myst_enable_extensions = ["dollarmath"]
 smartquotes = False  # it would turn --flag into a dash
 
 default_role = "code"
@@ -27,5 +36,8 @@ html_title = f"crsim {release}"
 html_show_copyright = html_copy_source = html_use_index = False
 html_theme_options = {"navbar_center": [], "secondary_sidebar_items": ["page-toc"], "show_toc_level": 2}
 html_sidebars = {"**": ["pages.html"]}
+html_math_renderer = "mathml"
+html_static_path = ["manual.css"]
+html_css_files = ["manual.css"]
 html_extra_path = ["index.html"]
 templates_path = ["templates"]

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy import sparse, stats
 
-from sim.samples.frequencies import Floats
+from sim.samples.frequencies import Floats, Integers
 
 SHARE = 0.999
 _RESAMPLES = 10_000
@@ -125,29 +126,45 @@ class Reruns:
         # Replicates are independent, so drawing them a few at a time gives the same reruns at less cost.
         length = math.gcd(self.replicates, max(self.replicates // _GROUPS, 1))
         groups = terms[:, : len(finite) // length * length].reshape(3, -1, length).sum(axis=2)
-        picks = np.random.default_rng(self.seed).integers(
-            groups.shape[1], size=(_RESAMPLES, self.replicates // length)
-        )
-        return np.column_stack([terms.sum(axis=1), [group.take(picks).sum(axis=1) for group in groups]])
+        picks = _picks(self.seed, groups.shape[1], self.replicates // length)
+        return np.column_stack([terms.sum(axis=1), (picks @ groups.T).T])
 
     @cached_property
     def _order_statistics(self) -> Floats:
         """The median and MAD: first of all ours, then of each rerun."""
-        rng = np.random.default_rng(self.seed)
-        reruns = (rng.choice(self.values, (_AT_ONCE, self.replicates)) for _ in range(_RESAMPLES // _AT_ONCE))
-        return np.hstack([_median_and_mad(self.values[None]), *map(_median_and_mad, reruns)])
+        rng, order = np.random.default_rng(self.seed), np.argsort(self.values)  # NaN sorts last
+        ordered, ranks = self.values[order], np.argsort(order).astype(np.int32)  # these sort twice as fast
+        reruns = (rng.choice(ranks, (_AT_ONCE, self.replicates)) for _ in range(_RESAMPLES // _AT_ONCE))
+        return np.hstack([_median_and_mad(ordered, np.sort(rows)) for rows in chain([ranks[None]], reruns)])
 
 
-def _median_and_mad(rows: Floats) -> Floats:
-    index, count = np.arange(len(rows)), np.count_nonzero(~np.isnan(rows), axis=1)
+@lru_cache(maxsize=2)  # nearly all the cells of a paper have the same
+def _picks(seed: int, groups: int, draws: int) -> sparse.csr_array:
+    """How often each rerun draws each group."""
+    picks = np.random.default_rng(seed).integers(groups, size=_RESAMPLES * draws)
+    starts = np.arange(_RESAMPLES + 1) * draws
+    return sparse.csr_array((np.ones(len(picks)), picks, starts), (_RESAMPLES, groups))
 
-    def median(values: Floats) -> Floats:
-        ordered = np.sort(values, axis=1)  # NaN sorts last
-        return (ordered[index, (count - 1) // 2] + ordered[index, count // 2]) / 2
+
+def _median_and_mad(ordered: Floats, ranks: Integers) -> Floats:
+    """Of each row of rising `ranks` among the `ordered` values, without those that are NaN."""
+    rows = np.arange(len(ranks))
+    count = np.count_nonzero(ranks < ordered.searchsorted(np.nan).item(), axis=1)
+    middle = np.array([(count - 1) // 2, count // 2])
+
+    def at(places: Integers) -> Floats:
+        return ordered[ranks[rows, places]]
 
     with np.errstate(invalid="ignore"):
-        middle = median(rows)
-        return np.array([middle, np.where(np.isinf(middle), np.inf, median(np.abs(rows - middle[:, None])))])
+        median = at(middle).mean(axis=0)
+        # The k + 1 values nearest to the median are neighbours. Bisection finds the first of them.
+        low, high = np.zeros_like(middle), count - 1 - middle
+        while (going := low < high).any():
+            first = (low + high) // 2
+            too_low = going & (at(first + middle + going) - median < median - at(first))
+            low, high = np.where(too_low, first + 1, low), np.where(going & ~too_low, first, high)
+        mad = np.maximum(median - at(low), at(low + middle) - median).mean(axis=0)
+    return np.array([median, np.where(np.isinf(median), np.inf, mad)])
 
 
 def _value(statistics: Floats) -> Value:

@@ -119,11 +119,13 @@ def ratio_binomial(
     odds = growth - 1 / m
     f0 = f1 * odds
     estimate = n + f0
-    if weights == "diagonal":  # equation 11 is the variance of f0 alone; the first term is that of n
-        variance = (n * f0 + f0 * odds * (estimate - f1)) / estimate + line.variance * (f1 * growth) ** 2
-        se = np.sqrt(variance)
-    else:
-        se = _delta_se(f, line, f0, odds, -f1 * growth)
+
+    def se() -> Floats:
+        if weights != "diagonal":
+            return _delta_se(f, line, f0, odds, -f1 * growth)
+        # Equation 11 is the variance of f0 alone; the first term is that of n.
+        return np.sqrt((n * f0 + f0 * odds * (estimate - f1)) / estimate + line.variance * (f1 * growth) ** 2)
+
     notes[_too_few_ratios("use correction=1 or chao_binomial")] = (line.points < 2) & (n > 0)
     notes[Note("below_observed", "the line gives a capture probability above 1", "use chao_binomial")] = (
         f0 < 0
@@ -133,7 +135,7 @@ def ratio_binomial(
         notes[Note("low_coverage", text, "use ratio_binomial:weights=full,correction=0")] = (f0 >= 0) & (
             n > 0
         )
-    return Result(estimate, se, notes)
+    return Result(estimate, notes=notes, costly_se=se)
 
 
 @dataclass(frozen=True)
@@ -271,7 +273,7 @@ def _extrapolate(f: Frequencies, model: str, weights: Weights, cutoff: int | Non
     f0 = f1 * odds
     estimate = n + f0
     if weights != "diagonal":
-        return Result(estimate, _delta_se(f, line, f0, odds, -f0), notes)
+        return Result(estimate, notes=notes, costly_se=lambda: _delta_se(f, line, f0, odds, -f0))
     scale = np.where(line.points > 2, line.residual / (line.points - 2), np.nan)
     se = np.sqrt(n * f0 / estimate + f0 * odds * (f1 * line.variance * scale + 1))
     unscaled = n * f0 / estimate + f0 * odds * (f1 * line.variance + 1)

@@ -138,7 +138,7 @@ class Bootstrap:
     def _values(self, tables: Frequencies) -> Floats:
         """The `ok` estimates, +inf for each that diverges, and NaN for other failures."""
         result = self.function(tables)
-        estimate, _, status = classify(result, tables, self.of_size)
+        estimate, _, status = classify(replace(result, costly_se=None), tables, self.of_size)
         ok = status == Status.ok
         if ok.all():
             return estimate

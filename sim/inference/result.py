@@ -1,6 +1,6 @@
 """What an estimator's function returns, and the rows with a status that `Estimator` makes of it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
@@ -43,6 +43,7 @@ class Result:
     upper: Floats | None = None
     # These, such as "p_value", are kept whatever the status.
     statistics: Mapping[str, Floats] = field(default_factory=dict)
+    costly_se: Callable[[], Floats] | None = None  # in place of `se`, so that a bootstrap need not compute it
 
 
 @dataclass(frozen=True)
@@ -134,6 +135,9 @@ def classify(result: Result, f: Frequencies, of_size: bool = True) -> tuple[Floa
     estimate = np.maximum(result.estimate, least)
     status = np.zeros(len(n), np.int8)
     se = np.full(len(n), np.nan) if result.se is None else np.array(result.se, float)
+    if result.se is None and result.costly_se:
+        with np.errstate(all="ignore"):
+            se = result.costly_se()
     se[~((se >= 0) & (se < np.inf))] = np.nan
     rules: list[tuple[Status, Floats | float, Mask | None]] = [
         # An estimate that is below n by rounding alone is n.

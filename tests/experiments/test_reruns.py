@@ -71,3 +71,11 @@ def test_with_fewer_than_ten_times_the_replicates_the_range_allows_for_our_own_e
     width = 2 * stats.norm.isf((1 - SHARE) / 2) * ours.std()
     assert found == pytest.approx(width * np.sqrt(1 / R + 1 / len(ours)), rel=0.04)
     assert found > 1.1 * width / np.sqrt(R)
+
+
+@pytest.mark.parametrize("length", range(5, 13))
+def test_the_median_and_mad_are_numpys_with_ties_failures_and_infinite_values(length):
+    for row in np.random.default_rng(length).lognormal(size=(5, length)).round(1):
+        values = np.append(row, [np.nan, np.inf, np.nan, np.inf, -np.inf])
+        reruns, median = Reruns(values, 2, 1), np.nanmedian(values)
+        assert (reruns.median().ours, reruns.mad().ours) == (median, np.nanmedian(np.abs(values - median)))

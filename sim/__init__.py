@@ -14,6 +14,7 @@ _HOMES = {
     "Units": "sim.samples.units",
     "InputError": "sim.errors",
     "check": "sim.testing.conformance",
+    "available": "sim.report.listing",
     "dataset": "sim.io.datasets",
     "calibrate": "sim.analysis.calibration",
     "simulate": "sim.study.simulate",
@@ -37,7 +38,12 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'sim' has no attribute {name!r}")
     home = import_module(_HOMES[name])
-    return home if home.__name__ == f"sim.{name}" else getattr(home, name)
+    if home.__name__ == f"sim.{name}":
+        return home
+    found = getattr(home, name)
+    if not isinstance(found, type):
+        found = import_module("sim.public").public(found)
+    return globals().setdefault(name, found)
 
 
 def __dir__() -> list[str]:

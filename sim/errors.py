@@ -1,15 +1,32 @@
 """The errors and notes that users see, and the checks of a value that raise them.
 
 Each has a code for programs to go by. Its text is only for people, and may be reworded.
+A message names the command's flags, and `sim.public` turns them into arguments for those who call from Python.
 """
 
 import difflib
+import functools
+import inspect
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Collection, Iterable
+from contextvars import ContextVar
 from numbers import Real
-from typing import Any, Literal, Self
+from typing import Any, Literal, ParamSpec, Self, TypeVar
 
 _MOST_NAMED = 40
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+
+# The words with which a sentence goes on after a flag. Any other word there is the flag's value.
+_PROSE = (
+    "adds|also|and|are|as|but|can|cannot|chooses|compares|does|draws|fits|for|gives|has|if|in|instead|is|left|makes|"
+    "must|names|needs|of|on|or|picks|reads|says|several|shows|splits|takes|that|the|to|when|which|with|would"
+)
+FLAG = re.compile(
+    rf"""(?<![^\s(])(?:--|-(?=e\b))([a-z][a-z-]*)(?: (?!(?:{_PROSE})(?![\w=!])|-)((?:'[^']*'|"'")+|\S*[^\s,;:.)]))?"""
+)
+IN_PYTHON = ContextVar("in_python", default=False)  # whether a public function is running
 
 
 Code = Literal[
@@ -87,6 +104,26 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
         choices += ", ..."
     advice = f"choose from {choices}" if names else "there are none"
     return InputError(f"unknown {kind} {name!r}; {advice}", code="unknown_name")
+
+
+def check_keywords(function: str, given: Iterable[str], known: Collection[str]) -> None:
+    """Refuse a keyword that a function does not take."""
+    for key in given:
+        if key not in known:
+            error = unknown("argument", key, known)
+            raise InputError(f"{function}: {error}", code=error.code)
+
+
+def checks_keywords(method: Callable[_P, _T]) -> Callable[_P, _T]:
+    """Make a public method suggest the keyword that a wrong one was meant for."""
+    known = inspect.signature(method).parameters.keys() - {"self"}
+
+    @functools.wraps(method)
+    def call(*args: _P.args, **kwargs: _P.kwargs) -> _T:
+        check_keywords(method.__name__, kwargs, known)
+        return method(*args, **kwargs)
+
+    return call
 
 
 def is_real(value: Any) -> bool:

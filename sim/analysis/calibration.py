@@ -30,6 +30,8 @@ from sim.study.simulate import simulate
 
 LEVEL = 0.01  # of Pearson's test: it is worse to lose the true model than to keep a doubtful one
 AIC_MARGIN = 10  # a model this far behind the best has next to no support (Burnham and Anderson 2002)
+_SHOWN = 5  # estimators, when a calibration is printed
+_DECIMALS = {"estimate": 1, "lower": 1, "upper": 1, "score": 3, "worst_coverage": 3}
 _AS_NEAR = 2  # in AIC
 _LARGEST_SIMULATED = 10**9
 _ESTIMATORS = ["all", "chao:corrected=true"]
@@ -63,9 +65,23 @@ class Calibration:
         """The estimate and the 95% range of `consensus` on the data, whether or not it is ranked."""
         return analyse(self.data, CONSENSUS, None, 0.95, None, 1, ()).estimates.to_dict("records")[0]
 
+    def _brief(self) -> tuple[str, pd.DataFrame]:
+        low, high = self.size_range
+        text = (
+            f"The models that fit put N between {low:,.0f} and {high:,.0f}. "
+            f"These are the first of the {len(self.ranking)} rows of .ranking."
+        )
+        return text, self.ranking[["estimator", *_DECIMALS]].head(_SHOWN).round(_DECIMALS)
+
     def __repr__(self) -> str:
-        best, (low, high) = self.ranking.iloc[0], self.size_range
-        return f"Calibration(first: {best['estimator']} = {best['estimate']:.0f}; models: {low:.0f} to {high:.0f})"
+        text, best = self._brief()
+        return f"{text}\n{best.to_string(index=False, na_rep='-')}"
+
+    def _repr_html_(self) -> str:
+        text, best = self._brief()
+        return (
+            f"<p>{text}</p>{best.to_html(index=False, na_rep='-', classes='tex2jax_ignore mathjax_ignore')}"
+        )
 
 
 def calibrate(

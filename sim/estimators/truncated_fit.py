@@ -42,6 +42,14 @@ class Fit:
                 values[i] *= self._given_seen(count, self._points[i])
         return values[0] if self._single else values
 
+    def __repr__(self) -> str:
+        if len(self._status) != 1:
+            fitted = np.count_nonzero(self._status == Status.ok)
+            return f"Fit({self._model.law}, {len(self._status):,} tables, {fitted:,} ok)"
+        return (
+            f"Fit({self._model.law}, {Status(self._status[0]).name}, probability(0)={1 - self._seen[0]:.4g})"
+        )
+
     def _given_seen(self, count: int, point: Floats) -> float:
         if count > (self._occasions or np.inf):
             return 0.0

@@ -1,5 +1,6 @@
 """The look that all figures share. Nothing here touches pyplot or Matplotlib's global settings."""
 
+import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -30,6 +31,18 @@ _SETTINGS: Any = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "crsim",
 }
+
+
+class ShownFigure(Figure):
+    """A figure that a notebook shows. It shows a plain `Figure` only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+    def __repr__(self) -> str:
+        return f"<Figure with {len(self.axes)} axes; write it with .savefig(FILE)>"
 
 
 @contextmanager

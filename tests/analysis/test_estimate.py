@@ -167,7 +167,7 @@ def test_own_estimators(tmp_path):
     (path := tmp_path / "mine.py").write_text("import sim\n@sim.estimator\ndef tripled(f): return 3 * f.n\n")
     result = sim.estimate("cholera", [doubled, "tripled"], plugins=[path])
     assert list(result.estimate) == [110, 165]
-    assert "--bootstrap" in result.note[0]
+    assert "`bootstrap`" in result.note[0]
 
 
 def test_covariates_agree_with_singlercapture():
@@ -193,7 +193,7 @@ def test_one_failing_default_does_not_hide_the_others():
 @pytest.mark.parametrize(
     ("estimators", "options", "message"),
     [
-        ("chao_binomial", {}, "--occasions"),
+        ("chao_binomial", {}, "`occasions`"),
         ("choa", {}, "did you mean 'chao'"),
         ([], {}, "empty"),
         ("chao", {"level": 95}, "level is 95"),

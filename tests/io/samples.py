@@ -2,7 +2,7 @@
 
 import io
 
-import sim
+from sim.io import reading
 
 CHOLERA = {1: 32, 2: 16, 3: 6, 4: 1}
 COUNTS = [x for x, fx in CHOLERA.items() for _ in range(fx)]
@@ -40,7 +40,7 @@ LAYOUTS = {
 
 def read(content, **options):
     """Read text or bytes as the content of a file."""
-    return sim.read(io.BytesIO(content.encode() if isinstance(content, str) else content), **options)
+    return reading.read(io.BytesIO(content.encode() if isinstance(content, str) else content), **options)
 
 
 def table(content, **options):

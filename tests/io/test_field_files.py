@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import sim
+from sim.io.reading import read
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "field-files"
 CASES = list(csv.DictReader((FOLDER / "expected.csv").read_text().splitlines()))
@@ -30,7 +31,7 @@ def test_the_estimates_or_a_refusal_that_names_the_flag(case, saved, tmp_path):
     estimator = options.pop("e")
     if case["or_refusal_naming"]:
         with pytest.raises(sim.InputError, match=case["or_refusal_naming"]):
-            sim.read(path, **options)
+            read(path, **options)
     else:
         expected = [float(value) for value in case["estimates"].split()]
         assert list(sim.estimate(path, estimator, **options)["estimate"]) == pytest.approx(expected, abs=1e-4)

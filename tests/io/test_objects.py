@@ -89,7 +89,7 @@ def test_bare_numbers_are_never_guessed(source):
         ("colera", {}, "did you mean 'cholera'"),
         ("cholera", {"occasions": 3}, "impossible in 3 occasions"),
         ("golf_tees", {"occasions": 9}, "these data have 8"),
-        ("cholera", {"count": "x"}, "--count has no use"),
+        ("cholera", {"count": "x"}, "`count` has no use"),
         (CHOLERA, {"layout": "long"}, "unknown layout"),
     ],
 )

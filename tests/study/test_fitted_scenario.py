@@ -203,9 +203,10 @@ def test_the_advice_about_reading_data_can_be_typed(text, given, advice, tmp_pat
     assert main([*command, *shlex.split(advice)]) == 0
 
 
-def test_a_key_without_a_value_stays_in_its_sentence(tmp_path, caplog):
-    file = write_histories(tmp_path, THREE)
-    with pytest.raises(sim.InputError, match=r"scenario\.where is 'a', but"):
-        sim.scenario("fitted", data=file, model="mle_poisson", layout="histories", where="a")
-    sim.scenario("fitted", data=file, model="mle_poisson", layout="histories")
-    assert "give scenario.columns" in caplog.text
+def test_a_key_without_a_value_stays_in_its_sentence(tmp_path, capsys):
+    command = ["run", "scenario=fitted", f"scenario.data={write_histories(tmp_path, THREE)}", "--cfg", "job"]
+    command += ["scenario.model=mle_poisson", "scenario.layout=histories"]
+    assert main([*command, "scenario.where=a"]) == 2
+    assert "scenario.where is 'a', but" in capsys.readouterr().err
+    assert main(command) == 0
+    assert "give scenario.columns" in capsys.readouterr().err

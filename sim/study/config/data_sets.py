@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sim.errors import InputError
+from sim.errors import FLAG, IN_PYTHON, InputError
 from sim.io.datasets import datasets
 from sim.io.reading import read
 from sim.labels import label
@@ -23,9 +23,6 @@ from sim.study.storage.manifest import MANIFEST, DamagedManifestError, has_manif
 log = logging.getLogger(__name__)
 
 _READING_OPTIONS = sorted(inspect.signature(read).parameters.keys() - {"source"})
-_PROSE = "adds|and|does|fits|for|has|if|in|is|left|makes|names|needs|or|picks|several|splits|that|to|would"
-# A flag with its value, unless the sentence just goes on after the flag.
-_FLAG = re.compile(rf"(?<![^\s(])--([a-z][a-z-]*)(?: (?!(?:{_PROSE})\b)('[^']*'|\S*[^\s,;.)]))?")
 
 
 @dataclass(frozen=True)
@@ -127,8 +124,11 @@ def _unnamed(f: Frequencies) -> tuple[str, Frequencies]:
 
 
 def _with_keys(message: str) -> str:
-    """A message of `crsim estimate`, with `scenario.layout=units` in place of `--layout units`."""
-    return _FLAG.sub(_as_key, message)
+    """A message of `crsim estimate`, with `scenario.layout=units` in place of `--layout units`.
+
+    In Python the flags stay, for `sim.public` to reword.
+    """
+    return message if IN_PYTHON.get() else FLAG.sub(_as_key, message)
 
 
 def _as_key(flag: re.Match[str]) -> str:

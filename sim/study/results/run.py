@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from sim.errors import InputError
+from sim.errors import InputError, RunError, checks_keywords
 from sim.estimators.registry import registered
 from sim.samples.frequencies import Frequencies
 from sim.scenarios.scenario import Scenario
@@ -27,6 +28,8 @@ from sim.study.storage.read_rows import read_part
 from sim.study.storage.store import REPLICATES
 from sim.study.storage.write_rows import SCHEMA
 from sim.study.usercode.plugins import load_plugins
+
+_NUMBER = "{:.4g}".format
 
 
 class Run(StoredJobs):
@@ -60,6 +63,7 @@ class Run(StoredJobs):
         """The columns of the summary that hold the estimators' swept options."""
         return self.summary.attrs["swept_options"]
 
+    @checks_keywords
     def summarise(
         self,
         measures: Any = None,
@@ -129,6 +133,7 @@ class Run(StoredJobs):
         """The estimates, with one row per replicate and estimator. For a large run, use `select` instead."""
         return self.select()
 
+    @checks_keywords
     def select(
         self,
         scenario: Any = None,
@@ -179,6 +184,7 @@ class Run(StoredJobs):
                     tables.append(table)
         return pa.concat_tables(tables or [SCHEMA.empty_table()], promote_options="default").to_pandas()
 
+    @checks_keywords
     def compare(self, first: str, second: str, measure: str = "mse") -> pd.DataFrame:
         """Compare the errors of two estimators on the same replicates.
 
@@ -265,6 +271,7 @@ class Run(StoredJobs):
             self._require_finished(job)
         return ranking.leaderboard(self.scores())
 
+    @checks_keywords
     def replay(
         self,
         replicate: int,
@@ -321,19 +328,38 @@ class Run(StoredJobs):
             )
         return draw_again(cell, replicate, scenario, self._scenarios, histories, plugins)
 
-    def __repr__(self) -> str:
-        return f"Run({str(self.out)!r}, {sum(len(m['cells']) for m in self.manifests.values())} cells)"
-
-    def _repr_html_(self) -> str:
+    def _main_columns(self) -> pd.DataFrame:
         names = [name for name in ("run", *KEYS) if name in self.summary]
         measures = [name + end for name in ("bias", "rmse", "coverage") for end in ("", "_mcse")]
-        shown = self.summary[[*names, "replicates", "failed", *measures]]
-        state = "" if all(map(self._finished, self.manifests)) else "Unfinished. "
+        return self.summary[[*names, "replicates", "failed", *measures]]
+
+    def _if_unfinished(self) -> str:
+        return "" if all(map(self._finished, self.manifests)) else "Unfinished. "
+
+    def __repr__(self) -> str:
+        lines = [f"Run({str(self.out)!r}, {sum(len(m['cells']) for m in self.manifests.values())} cells)"]
+        if (
+            "summary" in vars(self) or not self._if_unfinished()
+        ):  # or else it would be computed from all that is stored
+            with suppress(InputError, RunError, OSError):  # the folder may be gone
+                shown = self._main_columns().filter(regex="(?<!_mcse)$").drop(columns="replicates")
+                lines.append(
+                    shown.to_string(
+                        index=False, max_rows=20, max_colwidth=36, na_rep="-", float_format=_NUMBER
+                    )
+                )
+        lines.append(
+            f"{self._if_unfinished()}.summary has all the rows, with more measures and their Monte Carlo errors."
+        )
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        shown, state = self._main_columns(), self._if_unfinished()
         table = shown.to_html(  # the classes keep MathJax from reading $x$ in a label
             index=False,
             max_rows=40,
             na_rep="-",
-            float_format="{:.4g}".format,
+            float_format=_NUMBER,
             classes="tex2jax_ignore mathjax_ignore",
         )
         return f"{table}<p>{state}<code>.summary</code> has all {len(shown):,} rows, and more measures.</p>"

@@ -98,6 +98,7 @@ class Walk(ABC):
         if isinstance(value, partial):
             return [value.func, value.args, value.keywords]
         if isinstance(value, FunctionType):
+            value = vars(value).get("unguarded", value)  # see `sim.public`
             if self.owns(value):
                 self.steps += _FUNCTION_STEPS
                 return self.function_parts(value)

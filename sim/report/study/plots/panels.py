@@ -1,6 +1,5 @@
 """What the standard plots share in their layout: their panels, titles, legends, marks and footnotes."""
 
-import io
 import logging
 import math
 from collections.abc import Sequence
@@ -17,7 +16,7 @@ from sim.report.study.plots.scale import Scale
 from sim.report.study.plots.view import View
 from sim.report.study.plots.words import Words
 from sim.report.study.selection import OFTEN
-from sim.report.style import series
+from sim.report.style import ShownFigure, series
 
 log = logging.getLogger(__name__)
 
@@ -28,15 +27,6 @@ _LETTERS = 14  # to an inch, in the type of titles and notes
 GREY = "#666666"
 OFF_SCALE = "An arrowhead at the end of an axis is a value off the scale."
 HOLLOW = f"A hollow mark means that over {OFTEN:.0%} of the replicates failed."
-
-
-class _ShownFigure(Figure):
-    """A notebook shows a plain `Figure` only once pyplot has been used."""
-
-    def _repr_png_(self) -> bytes:
-        buffer = io.BytesIO()
-        self.savefig(buffer, format="png")
-        return buffer.getvalue()
 
 
 class Canvas:
@@ -80,7 +70,7 @@ class Canvas:
                 )
             return self.panels
         layout = ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.07, hspace=0)
-        figure = _ShownFigure(figsize=self.figsize or size, layout=layout)
+        figure = ShownFigure(figsize=self.figsize or size, layout=layout)
         axes = list(figure.subplots(math.ceil(count / columns), columns, squeeze=False, sharey=sharey).flat)
         for spare in axes[count:]:
             spare.remove()

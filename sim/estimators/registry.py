@@ -30,7 +30,7 @@ def estimator(
     /,
     *,
     name: str | None = None,
-    estimand: str = "size",
+    estimand: str | Callable[..., str] = "size",
     needs: Needs | Callable[..., Needs] = "frequencies",
     needs_occasions: bool = False,
     batch: bool | None = None,
@@ -42,6 +42,7 @@ def estimator(
     cost: float = 20.0,
     fits: Model | None = None,
     profile: Callable[..., Any] | None = None,
+    resamplable: bool = True,
 ) -> Any:
     """Register a function as an estimator of population size, or of another estimand.
 
@@ -54,8 +55,9 @@ def estimator(
         that have no default are given a NumPy generator, the true values and the further data of the replicate.
     name : str, optional
         The default is the function's name.
-    estimand : str, default "size"
+    estimand : str or callable, default "size"
         What it estimates: N, or a key of the scenario's `truth`, against which a study then measures it.
+        A callable is given the chosen options, and returns that key.
     needs : {"frequencies", "units", "histories"} or callable
         With "units" or "histories", the function takes `Units` in place of `Frequencies`. With "histories", it
         applies only to data that have them. It gets one data set at a time, unless `batch` is true.
@@ -84,6 +86,8 @@ def estimator(
         For built-in estimators: the model whose likelihood it maximises.
     profile : callable, optional
         For built-in estimators without `fits`: the profile limits, from a batch, the level and the options.
+    resamplable : bool
+        False refuses a bootstrap, for an estimator whose error does not show when the units are resampled.
 
     Returns
     -------
@@ -119,7 +123,9 @@ def estimator(
             needs,
             se,
             profile=profile,
-            estimand=estimand,
+            estimand=estimand() if callable(estimand) else estimand,
+            estimand_for=estimand if callable(estimand) else None,
+            resamplable=resamplable,
         )
         if not entry.builtin:
             _check_plugin(entry)

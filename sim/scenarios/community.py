@@ -1,6 +1,6 @@
 """A community: species with abundances, of which one sample is taken."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -20,6 +20,7 @@ from sim.scenarios.sampling.multinomial import Multinomial
 from sim.scenarios.sampling.stream import BLOCK, spans, stream_key
 from sim.scenarios.sampling.unit_counts import tally
 from sim.scenarios.sampling.variates import Words
+from sim.scenarios.truths import OF_EFFORT, Sampled, among
 
 MAX_SPECIES = 10**7
 _BATCH_COUNTS = 1_000_000
@@ -41,7 +42,7 @@ class Community(Population):
     redraw: bool = False
     replacement: bool = True
     seed: int = 0  # of random abundances that stay fixed
-    gives_truth: bool = False
+    truths: tuple[str, ...] = ()
 
     kind = "community"
     takes_ghosts = True
@@ -58,10 +59,10 @@ class Community(Population):
         return replace(self, seed=seed)
 
     def estimands(self) -> tuple[str, ...]:
-        return ("missing_mass",)
+        return ("missing_mass", *OF_EFFORT)
 
-    def with_truth(self) -> "Community":
-        return replace(self, gives_truth=True)
+    def with_truth(self, estimands: Iterable[str]) -> "Community":
+        return replace(self, truths=among(["missing_mass", *estimands], self.estimands()))
 
     def own_size(self) -> int | None:
         if self.family == "table":
@@ -115,7 +116,7 @@ class Community(Population):
             counts, (placed, _) = multinomial.draw(key, state, first, replicates)
             if first >= start:
                 f = replace(tally(counts, None, multinomial.size - placed), ghosts=p > 0)
-                yield self._with_missing_mass(f, counts, multinomial.probabilities[None, :-1])
+                yield self._with_truths(f, counts, multinomial.probabilities[None, :-1], key, first)
 
     def _is_one_multinomial(self) -> bool:
         return self.replacement and not self.occasions and not self.redraw
@@ -127,21 +128,23 @@ class Community(Population):
             counts, stream = np.empty((replicates, size)), (key, states[0], first)
             weights = self._random(~key, states[1], first, (replicates, size)) if fixed is None else fixed
             if self.occasions:
-                p = weights / weights.max(axis=1, keepdims=True) * self.p
-                species.draw_incidence(*stream, p, self.occasions, counts)
+                weights = weights / weights.max(axis=1, keepdims=True) * self.p
+                species.draw_incidence(*stream, weights, self.occasions, counts)
             elif self.replacement:
                 species.draw_multinomial(*stream, weights, self.draws, counts)
             else:
                 species.draw_subset(*stream, weights[0].astype(np.int64), self.draws, counts)
             if first >= start:
-                yield self._with_missing_mass(tally(counts, self.occasions), counts, weights)
+                yield self._with_truths(tally(counts, self.occasions), counts, weights, key, first)
 
-    def _with_missing_mass(self, f: Frequencies, counts: Floats, weights: Floats) -> Frequencies:
-        """The missing mass is the share of all the abundance that belongs to the species that were not seen."""
-        if not self.gives_truth:
+    def _with_truths(
+        self, f: Frequencies, counts: Floats, weights: Floats, key: Words, first: int
+    ) -> Frequencies:
+        if not self.truths:
             return f
-        missing = np.where(counts == 0, weights, 0).sum(axis=1) / weights.sum(axis=1)
-        return f.with_context(Context({"missing_mass": missing}))
+        size = np.array([self.occasions or self.draws], float)
+        sampled = Sampled(weights, counts == 0, size, bool(self.occasions), self.replacement, key, first)
+        return f.with_context(Context(sampled.truths(self.truths)))
 
     def limit(self, size: int) -> tuple[Law, float] | None:
         law = _limit(self, size)

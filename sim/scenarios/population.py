@@ -2,19 +2,21 @@
 
 import pkgutil
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar
 
 from sim.samples.frequencies import Frequencies
 from sim.samples.units import Units
+from sim.scenarios.intensities import scales_with_effort, with_truths
 from sim.scenarios.laws import Law, Mixed, decode, encode, tabulate
 from sim.scenarios.sampling.ghosts import ghost_sampler, misread
 from sim.scenarios.sampling.sampler import sampler
 from sim.scenarios.sampling.stream import BLOCK
 from sim.scenarios.sampling.variates import Words
+from sim.scenarios.truths import OF_EFFORT, among
 
 _ALWAYS_FEASIBLE = 10**6
 _KINDS: dict[str, type["Population"]] = {}
@@ -59,8 +61,11 @@ class Population(ABC):
         """Those besides N whose true values it is known to give. A user's function shows its own only when drawn."""
         return ()
 
-    def with_truth(self) -> "Population":
-        """This population with those true values in the context of its tables. The tables stay the same."""
+    def with_truth(self, estimands: Iterable[str]) -> "Population":
+        """This population with the true values of those of these that it knows in the context of its tables.
+
+        The tables stay the same.
+        """
         return self
 
     def has_even_occasions(self) -> bool:
@@ -109,6 +114,7 @@ class Independent(Population):
     """Units whose counts are independent draws from one law."""
 
     law: Law
+    truths: tuple[str, ...] = ()
 
     takes_ghosts = True
 
@@ -120,7 +126,14 @@ class Independent(Population):
         return encode(self.law)
 
     def batches(self, size: int, key: Words, start: int, stop: int) -> Iterator[Frequencies]:
-        return sampler(self.law, size).batches(key, start, stop)
+        batches = sampler(self.law, size).batches(key, start, stop)
+        return with_truths(batches, self.law, size, self.truths, key, start) if self.truths else batches
+
+    def estimands(self) -> tuple[str, ...]:
+        return OF_EFFORT if scales_with_effort(self.law) else ()
+
+    def with_truth(self, estimands: Iterable[str]) -> "Independent":
+        return replace(self, truths=among(estimands, self.estimands()))
 
     def misread(self, size: int, key: Words, start: int, stop: int, p: float) -> Iterator[Frequencies]:
         return ghost_sampler(self.law, size, p).batches(key, start, stop)

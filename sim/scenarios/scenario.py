@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from typing import Any
@@ -134,15 +134,15 @@ class Scenario:
         return Units.joined([f.units for f in self.batches(size, seed, 0, stop, units=True) if f.units])
 
     def batches(
-        self, size: int, seed: int, start: int, stop: int, units: bool = False, truth: bool = False
+        self, size: int, seed: int, start: int, stop: int, units: bool = False, truth: Collection[str] = ()
     ) -> Iterator[Frequencies]:
         """Replicates `start` to `stop` of a cell, in batches of bounded memory.
 
-        With `units`, binomial counts come with histories. With `truth`, a community gives its true values.
+        With `units`, binomial counts come with histories. The estimands in `truth` get their true values.
         The tables are the same either way.
         """
         key = stream_key(seed, self.content(), size)
-        population = self.population.with_truth() if truth else self.population
+        population = self.population.with_truth(() if truth is True else truth) if truth else self.population
         tables = population.with_seed(seed).batches(size, key, start, stop)
         if not (units and self.spreads):
             return tables

@@ -80,7 +80,7 @@ def _simulate(estimator: Estimator, model: Scenario, size: int, replicates: int,
     """The numbers, statuses and true values of so many replicates. Units are held only a batch at a time."""
     on_units = estimator.needed != "frequencies"
     model.check(size)
-    batches = model.batches(size, seed, 0, replicates, units=on_units, truth=not estimator.of_size)
+    batches = model.batches(size, seed, 0, replicates, units=on_units, truth=[estimator.estimand])
     parts, done = [], 0
     for f in batches:
         parts.append(np.vstack([numbers(run(estimator, f, seed, done)), _truth(estimator, f, size)]))

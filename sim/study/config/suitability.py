@@ -7,8 +7,10 @@ from sim.estimators.definition import Estimator
 from sim.estimators.plugins import check_rows
 from sim.samples.context import SIZE, Context
 from sim.samples.frequencies import Frequencies
+from sim.scenarios.intensities import check_size
 from sim.scenarios.scenario import Scenario
 from sim.scenarios.spread import check_spread
+from sim.scenarios.truths import OF_EFFORT, among
 from sim.study.usercode.r.estimators import RFunction
 
 _TRIAL_SIZE = 100
@@ -24,7 +26,11 @@ def check_served(estimator: Estimator, scenario: Scenario, size: int) -> None:
     if scenario.version:
         return
     has_histories = bool(scenario.has_units and scenario.occasions)
-    _check(estimator, scenario, scenario.occasions, has_histories, scenario.population.estimands(), False)
+    known = scenario.population.estimands()
+    asked = among([estimator.estimand], known)
+    _check(estimator, scenario, scenario.occasions, has_histories, asked or known, False)
+    if asked and scenario.population.count_law():
+        check_size(size)
     if estimator.needed == "frequencies":
         return
     if scenario.spreads:
@@ -76,6 +82,8 @@ def _check(
             f"{estimator.label} estimates {estimator.estimand!r}, but {scenario.label} gives the true value only of "
             f"{', '.join(dict.fromkeys([SIZE, *estimands]))}; use a scenario that returns it in `truth`"
         )
+        if estimator.name in OF_EFFORT:
+            problem += ", plain Poisson, geometric, negative binomial or binomial counts"
         if estimator.builtin:
             problem += ", a community or a resampled data set"
     elif "data" in estimator.filled and not has_data:

@@ -27,7 +27,7 @@ TOO_SMALL = Note("too_few_occasions", "a single sighting or occasion does not sh
 
 @estimator(
     estimand=lambda effort=USUAL_EFFORT, level=None: label("new_units", {"effort": effort}),
-    model="poisson:rate=1",
+    model="community/broken_stick:draws=10000",
     cost=1,
     resamplable=False,
 )

@@ -147,3 +147,11 @@
   check: coverage
   bounds: [0.8, 0.95]
   reason: The interval takes the chosen model as given; use interval=bootstrap, which repeats the search.
+- names: [new_units]
+  check: standard error
+  bounds: [1, 1.7]
+  reason: The SE also allows for abundances that are not gamma-distributed.
+- names: [new_units]
+  check: coverage
+  bounds: [0.95, 0.998]
+  reason: The interval also allows for abundances that are not gamma-distributed.

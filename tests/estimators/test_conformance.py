@@ -22,7 +22,8 @@ def cases():
 
 
 def is_dear(estimator):
-    return estimator.cost > 20 or bool(estimator.chosen.keys() & {"covariates", "select"})
+    dear_options = bool(estimator.chosen.keys() & {"covariates", "select"})
+    return estimator.cost > 20 or dear_options or estimator.name == "new_units"  # whose truth is dear
 
 
 def ordinary(estimator, p):
@@ -87,6 +88,15 @@ def test_no_exception_hides_a_fault_in_either_direction(estimator, check, direct
             rows = super()._classified(result, f)
             return replace(rows, **{column: getattr(rows, column) * factor**direction})
 
+        def completed(self, result, *rest):
+            if column == "se" and result.lower is not None:  # its own limits do not follow the SE
+                lower, upper = (
+                    result.estimate + (end - result.estimate) * factor**direction
+                    for end in (result.lower, result.upper)
+                )
+                result = replace(result, lower=lower, upper=upper)
+            return super().completed(result, *rest)
+
     result = sim.check(
         Wrong(
             estimator.name,
@@ -94,6 +104,7 @@ def test_no_exception_hides_a_fault_in_either_direction(estimator, check, direct
             estimator.needs_occasions,
             model=estimator.model,
             needs=estimator.needs,
+            estimand=estimator.estimand,
             chosen=estimator.chosen,
         )
     )

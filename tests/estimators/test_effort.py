@@ -1,0 +1,155 @@
+"""`richness_at`, `new_units` and the corrected missing mass."""
+
+import csv
+import shutil
+import subprocess
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy
+
+import sim
+from sim.errors import InputError
+from sim.estimators.registry import resolve
+from sim.inference.accumulation import common_coverage
+from sim.samples.frequencies import Frequencies
+
+with (Path(__file__).parents[1] / "fixtures" / "richness_curves.csv").open(encoding="utf-8") as file:
+    INEXT = list(csv.DictReader(file))  # iNEXT 3.0.1, to seven digits
+
+
+def run(name, f, **options):
+    return resolve(name).with_options(**options)(f)
+
+
+def tables(counts, occasions=None):
+    """A table from each row of counts."""
+    return Frequencies.from_entries(len(counts), np.arange(len(counts))[:, None], counts, 1, occasions)
+
+
+@pytest.mark.parametrize("row", INEXT, ids=lambda row: f"{row['dataset']}-{row['sightings_or_occasions']}")
+def test_agrees_with_inext(row):
+    f = sim.dataset(row["dataset"])
+    effort, richness = int(row["sightings_or_occasions"]) / f.occasions, float(row["richness"])
+    by_effort = run("richness_at", f, effort=effort)
+    assert by_effort.estimate[0] == pytest.approx(richness, abs=1e-5)
+    assert by_effort.statistics["sample_coverage"][0] == pytest.approx(float(row["coverage"]), abs=1e-7)
+    by_coverage = run("richness_at", f, coverage=float(row["coverage"]))
+    assert by_coverage.estimate[0] == pytest.approx(richness, abs=1e-3)
+    assert by_coverage.statistics["relative_effort"][0] == pytest.approx(effort, abs=1e-3)
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
+def test_agrees_with_vegan():
+    f, sizes = sim.dataset("microbial"), [1, 2, 50, 200, 380]
+    counts = ",".join(f"rep({x},{fx})" for x, fx in f.to_dict().items())
+    script = f"options(digits=12); cat(vegan::rarefy(c({counts}), c({str(sizes)[1:-1]})))"
+    done = subprocess.run(["Rscript", "-e", script], capture_output=True, text=True, check=False)
+    if "no package called" in done.stderr:
+        pytest.skip("needs vegan")
+    ours = [run("richness_at", f, effort=k / f.S[0]).estimate[0] for k in sizes]
+    assert ours == pytest.approx([float(each) for each in done.stdout.split()], rel=1e-9)
+
+
+def test_rarefaction_is_the_mean_over_all_subsamples():
+    sightings = "aaaabbccdef"
+    f = Frequencies.from_tables([{1: 3, 2: 2, 4: 1}])
+    for k in range(1, 12):
+        mean = np.mean([len(set(kept)) for kept in combinations(sightings, k)])
+        assert run("richness_at", f, effort=k / 11).estimate[0] == pytest.approx(mean)
+
+
+def test_extrapolation_of_abundances_is_the_formula():
+    f0 = 85 / 86 * 32**2 / (2 * 16)
+    stays = 86 * f0 / (86 * f0 + 32)
+    rows = run("richness_at", sim.dataset("cholera"))
+    assert rows.estimate[0] == pytest.approx(55 + f0 * (1 - stays**86))
+    assert rows.statistics["sample_coverage"][0] == pytest.approx(1 - 32 / 86 * stays**87)
+    mass = run("missing_mass", sim.dataset("cholera"), corrected=True)
+    assert mass.estimate[0] == pytest.approx(32 / 86 * stays)
+
+
+def test_a_huge_sample_keeps_its_digits():
+    """Each of its sightings is then kept independently."""
+    table = {1: 6e11, 2: 3e11, 3: 1e11}
+    rows = run("richness_at", Frequencies.from_tables([table]), effort=0.25)
+    assert rows.estimate[0] == pytest.approx(sum(fx * (1 - 0.75**x) for x, fx in table.items()), rel=1e-9)
+
+
+def test_the_corrected_missing_mass_is_one_less_the_coverage_of_inext():
+    assert 1 - run("missing_mass", sim.dataset("golf_tees"), corrected=True).estimate[0] == pytest.approx(
+        0.9282323
+    )
+
+
+def test_the_common_coverage_is_the_least_at_twice_the_effort():
+    f = Frequencies.from_tables([sim.dataset("golf_tees").to_dict(), {1: 1, 2: 30}, {}], 8)
+    assert common_coverage(f) == pytest.approx(0.9801005)  # iNEXT's, for the first at 16 occasions
+    rows = run("richness_at", f, coverage=common_coverage(f))
+    assert [rows.note(0), rows.note(1)] == ["", ""]
+
+
+@pytest.mark.parametrize(
+    ("name", "near", "far"),
+    [("richness_at", {"effort": 2}, {"effort": 2.1}), ("richness_at", {"coverage": 0.8}, {"coverage": 0.9}),
+     ("new_units", {"effort": 5}, {"effort": 6})],
+)  # fmt: skip
+def test_a_far_extrapolation_has_a_warning(name, near, far):
+    f = sim.dataset("cholera")
+    assert not run(name, f, **near).note(0)
+    assert "effort" in run(name, f, **far).note(0)
+
+
+@pytest.mark.parametrize(
+    "label",
+    ["richness_at:effort=2,coverage=0.9", "richness_at:coverage=1", "richness_at:effort=0", "new_units:effort=0.5",
+     "richness_at:interval=bootstrap", "new_units:interval=bca"],
+)  # fmt: skip
+def test_options_that_make_no_sense_are_refused(label):
+    with pytest.raises(InputError):
+        resolve(label)
+
+
+@pytest.mark.parametrize("occasions", [None, 12])
+@pytest.mark.parametrize("effort", [0.5, 1, 1.5])
+@pytest.mark.parametrize("by", ["effort", "coverage"])
+def test_the_interval_of_richness_holds_its_expected_value(by, effort, occasions):
+    """With 1,000 replicates a coverage has an SE of 0.007. An interval at the level 0.8 is the control."""
+    rng = np.random.default_rng(1)
+    p = rng.lognormal(size=300)
+    p /= p.sum()
+    if occasions:
+        p, size = -np.expm1(-60 * p), occasions
+        f = tables(rng.binomial(size, p, (1000, len(p))), occasions)
+    else:
+        size = 800
+        f = tables(rng.multinomial(size, p, 1000))
+    missed = (1 - p) ** (effort * size)
+    options = {by: effort if by == "effort" else 1 - missed @ p / p.sum()}
+    held = []
+    for level in (0.95, 0.8):
+        rows, truth = run("richness_at", f, level=level, **options), (1 - missed).sum()
+        held.append(np.mean((rows.lower <= truth) & (truth <= rows.upper)))
+    assert held[1] < 0.91 < held[0] < 0.98
+
+
+@pytest.mark.parametrize("shape", [0.5, 1, 3, 1e6])
+def test_new_units_is_exact_for_gamma_abundances_in_a_huge_population(shape):
+    """Counts with the mean t are then negative binomial, and P(0) is (1 + t/shape)^−shape."""
+    expected = 1e12 * scipy.stats.nbinom.pmf(np.arange(1, 80), shape, shape / (shape + 1))
+    f = Frequencies.from_tables([dict(enumerate(expected.round(), 1))])
+    truth = 1e12 * ((1 + 1 / shape) ** -shape - (1 + 4 / shape) ** -shape)
+    assert run("new_units", f, effort=4).estimate[0] == pytest.approx(truth, rel=1e-5)
+
+
+def test_new_units_is_exact_for_equal_chances_on_occasions():
+    expected = 1e12 * scipy.stats.binom.pmf(np.arange(1, 6), 5, 0.2)
+    f = Frequencies.from_tables([dict(enumerate(expected.round(), 1))], 5)
+    assert run("new_units", f, effort=3).estimate[0] == pytest.approx(1e12 * (0.8**5 - 0.8**15), rel=1e-5)
+
+
+def test_no_further_effort_finds_nothing():
+    rows = run("new_units", sim.dataset("cholera"), effort=1)
+    assert [rows.estimate[0], rows.lower[0], rows.upper[0]] == [0, 0, 0]

@@ -1,12 +1,13 @@
 """The result of reading data."""
 
-from dataclasses import dataclass, field, replace
+import textwrap
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sim.errors import Note
-from sim.io.account import Account
+from sim.io.account import Account, listed
 from sim.samples.frequencies import Frequencies, Integers
 
 
@@ -25,7 +26,7 @@ class Data:
     layout: str
     samples: tuple[str, ...] | None = None
     notes: tuple[Note, ...] = ()
-    units: Any = field(default=None, repr=False)
+    units: Any = None
     covariates: str | None = None
     strata: str | None = None
     account: Account | None = None
@@ -33,6 +34,15 @@ class Data:
     lists: bool = False  # whether the histories are of lists, which have no order
     groups: tuple[str, ...] = ()  # the columns that made the samples
     shared_units: int = 0  # how many units are known to be in several samples
+
+    def __repr__(self) -> str:
+        samples = f" Samples: {listed(self.samples)}." if self.samples else ""
+        lines = [
+            repr(self.frequencies),
+            self.description + samples,
+            *(f"Note: {note}" for note in self.notes),
+        ]
+        return "\n".join(textwrap.fill(line, 100) for line in lines)
 
     @property
     def may_be_lists(self) -> bool:

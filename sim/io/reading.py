@@ -131,13 +131,7 @@ def read(
         return Data(tallied, f"a {layout} matrix", names, account=Account(len(source), len(source)))
     from sim.io.interpretation import interpret  # only here, because it loads pandas and Arrow
 
-    try:
-        return interpret(_load(source, options), options)
-    except InputError as error:
-        if isinstance(source, str | os.PathLike) or error.code not in ("ambiguous", "conflict"):
-            raise
-        hint = "In Python, a flag such as --count x is the option count='x'."
-        raise InputError(f"{error}\n{hint}", code=error.code) from None
+    return interpret(_load(source, options), options)
 
 
 def _is_tables(source: Any) -> bool:

@@ -59,7 +59,8 @@ def test_a_caveat_is_given_once(run):
 
 def test_a_rejected_model_is_named(run):
     assert "reject" not in run("cholera").out
-    assert "reject mle_poisson" in run("scrapie").out  # 84 singletons, where the Poisson fit expects 62
+    # There are 84 singletons, where the Poisson fit expects 62.
+    assert "mle_poisson, mle_geometric: the data reject" in run("scrapie").out
 
 
 def test_a_fit_up_to_a_cutoff_is_not_tested_on_the_whole_table(run):

@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from sim.analysis.diagnostics import Ratios, ratios
 from sim.errors import InputError
 from sim.estimators.ratio import regression_fit
-from sim.report.style import COLOURS, say_empty, styled, whole_ticks
+from sim.report.style import COLOURS, ShownFigure, say_empty, styled, whole_ticks
 from sim.samples.frequencies import Frequencies
 
 _RATIO = {
@@ -32,6 +32,7 @@ def ratio_plot(
     level: float = 0.95,
     line: bool = False,
     ax: Axes | None = None,
+    figsize: tuple[float, float] = (4.8, 3.3),
 ) -> Figure:
     """Plot the ratios of neighbouring frequencies with their confidence limits, on a log scale.
 
@@ -53,6 +54,8 @@ def ratio_plot(
         Whether to add the regression line of `wlrm`. It needs the Poisson kernel.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is made.
+    figsize : pair of float
+        The width and the height of a new figure, in inches.
 
     Returns
     -------
@@ -69,7 +72,7 @@ def ratio_plot(
             "the regression line belongs to the Poisson ratios; use kernel='poisson'", code="conflict"
         )
     if ax is None:
-        ax = Figure(figsize=(4.8, 3.3)).add_subplot()
+        ax = ShownFigure(figsize=figsize).add_subplot()
     ax.set(xlabel="Count $x$", ylabel=f"Ratio {_RATIO[points.kernel]}")
     if len(points.x):
         _draw(ax, points, level)

@@ -1,31 +1,36 @@
-"""Log-linear models for capture histories: their terms, the search among them, and their profile limits."""
+"""Log-linear models for capture histories: the estimates of a given or chosen model, with their notes and limits."""
 
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from itertools import combinations
-from typing import Literal, TypeAlias
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-import scipy
 
 from sim.errors import InputError, Note
 from sim.inference.histories import distinct, fit_statistics, histories_of, none_unseen
+from sim.inference.loglinear_terms import Criterion, Heterogeneity, Terms, terms_of
 from sim.inference.optimise import loglinear as compiled
+from sim.inference.optimise.loglinear_search import search
+from sim.inference.overlaps import list_notes
 from sim.inference.profile import unseen_limits
 from sim.inference.result import Result
-from sim.inference.terms import MOST_LISTS, interaction_terms, write_interactions
+from sim.inference.stepwise import stepwise
+from sim.inference.terms import (
+    MOST_LISTS,
+    Interaction,
+    Names,
+    interaction_terms,
+    numbered_terms,
+    write_interactions,
+)
 from sim.samples.frequencies import Floats, Integers, Mask
+from sim.samples.strata import stratified
 from sim.samples.units import Units
 
-Heterogeneity: TypeAlias = Literal["none", "chao", "poisson", "darroch", "gamma"]
-Criterion: TypeAlias = Literal["none", "aic", "bic"]
-
-MOST_MODELS = 10_000
-_MOST_SEARCHED_LISTS = 5  # they have 6,893 hierarchical models, and six have nearly 8 million
-_MOST_TABULATED = 5  # with more occasions, summing by the number of captures is quicker than a full table
+THRESHOLD = 0.02
+_MOST_STRATA = 100
 _FEWER = "use fewer interactions, or merge lists"
-_OUTCOMES = {
-    compiled.NONE_UNSEEN: none_unseen("interval=profile"),
+_FAILURES = {
     compiled.UNBOUNDED: Note(
         "empty_cells", "empty cells leave N unbounded: the larger N is, the better the model fits", _FEWER
     ),
@@ -34,116 +39,9 @@ _OUTCOMES = {
     ),
     compiled.NOT_CONVERGED: Note("not_converged", "the fit did not converge", "use fewer terms"),
 }
+_NOTHING_OVERLAPS = Note("only_singletons", "no unit was seen twice, so the data set no upper limit on N")
 _NO_OVERLAP = Note("empty_overlap", "the lists of some interaction share no unit, so that term is at −∞")
 _PASSED_OVER = Note("passed_over", "a model with a better criterion was passed over, as it gives no estimate")
-
-
-@dataclass(frozen=True)
-class Terms:
-    """The terms of the largest model: γ, the occasions, the interactions, and those for heterogeneity."""
-
-    occasions: int
-    time: bool
-    interactions: tuple[tuple[int, ...], ...]
-    heterogeneity: Heterogeneity
-    searched: bool
-
-    @property
-    def first_interaction(self) -> int:
-        return 1 + (self.occasions if self.time else 1)
-
-    def columns(self, histories: np.ndarray, k: Floats) -> list[np.ndarray]:
-        """Each term's value for some histories, which have k captures."""
-        own: list[np.ndarray] = [np.ones(len(k)), *(histories.T if self.time else [k])]
-        own += [histories[:, np.subtract(term, 1)].min(axis=1) for term in self.interactions]
-        match self.heterogeneity:
-            case "chao":
-                own += [np.maximum(k - j + 1, 0) for j in range(3, self.occasions + 1)]
-            case "poisson":
-                own.append(2**k - 1)
-            case "darroch":
-                own.append(k * k / 2)
-            case "gamma":
-                own.append(-np.log1p(k / 3.5))
-        return own
-
-    @cached_property
-    def cells(self) -> compiled.Cells:
-        m = self.occasions
-        tabulated = bool(self.interactions) or (self.time and m <= _MOST_TABULATED)
-        if tabulated:
-            histories = np.arange(1, 2**m)[:, None] >> np.arange(m) & 1
-            k = histories.sum(axis=1, dtype=float)
-        else:
-            histories, k = np.zeros((m, m), int), np.arange(1.0, m + 1)
-        sizes = np.ones(len(k)) if tabulated or self.time else scipy.special.comb(m, k)
-        design = np.column_stack(self.columns(histories, k))
-        bounded = max(m - 2, 0) if self.heterogeneity == "chao" else 0
-        return compiled.Cells(
-            design, sizes, m, self.first_interaction - 1, bounded, self.time and not tabulated
-        )
-
-    @cached_property
-    def models(self) -> Mask:
-        """Which terms each candidate has, with the simplest first. Those that cannot identify N are left out."""
-        subsets = self._hierarchical() if self.searched else [frozenset(self.interactions)]
-        models = np.ones((len(subsets), self.cells.design.shape[1]), bool)
-        for j, term in enumerate(self.interactions, self.first_interaction):
-            models[:, j] = [term in subset for subset in subsets]
-        sure = self.heterogeneity == "none" and all(len(term) < self.occasions for term in self.interactions)
-        if (sure and self.occasions > 1) or (self.occasions > _MOST_TABULATED and not self.interactions):
-            return models
-        if not (kept := [model for model in models if self._identifies(model)]):
-            raise InputError(
-                f"this log-linear model is unidentified with {self.occasions} "
-                f"{'occasion' if self.occasions == 1 else 'occasions'}: every N would fit equally well, whatever "
-                "the data; it needs more occasions, fewer interactions, or no heterogeneity",
-                code="no_estimate",
-            )
-        return np.array(kept)
-
-    def _identifies(self, model: Mask) -> bool:
-        """Whether no other terms can stand in for γ. Terms that follow from earlier ones leave `model`."""
-        basis = np.empty((0, len(self.cells.design)))
-        for j in [*np.flatnonzero(model)[1:], 0]:
-            column = self.cells.design[:, j]
-            rest = column - basis @ column @ basis
-            length = np.linalg.norm(rest)
-            model[j] = length > 1e-7 * np.linalg.norm(column)
-            if model[j]:
-                basis = np.vstack([basis, rest / length])
-        return bool(model[0])
-
-    def _hierarchical(self) -> list[frozenset[tuple[int, ...]]]:
-        subsets: list[frozenset[tuple[int, ...]]] = [frozenset()]
-        for term in self.interactions:
-            within = set(combinations(term, len(term) - 1)) if len(term) > 2 else set()
-            subsets += [subset | {term} for subset in subsets if within <= subset]
-            if len(subsets) > MOST_MODELS:
-                raise InputError(
-                    f"select would search more than {MOST_MODELS:,} models, which is the limit; give fewer "
-                    "interactions",
-                    code="limit",
-                )
-        return sorted(subsets, key=len)
-
-
-@lru_cache(maxsize=64)
-def _terms(
-    m: int, time: bool, heterogeneity: Heterogeneity, interactions: str | None, searched: bool
-) -> Terms:
-    pairs = interaction_terms(interactions)
-    if (last := max((term[-1] for term in pairs), default=0)) > m:
-        raise InputError(f"the interactions name list {last}, but there are only {m} lists", code="conflict")
-    if searched and not pairs:
-        if m > _MOST_SEARCHED_LISTS:
-            raise InputError(
-                f"select searches all models of up to {_MOST_SEARCHED_LISTS} lists, and there are {m}; give the "
-                "largest model to search within, as in interactions=1x2+1x3+4x5",
-                code="limit",
-            )
-        pairs = [term for size in range(2, m) for term in combinations(range(1, m + 1), size)]
-    return Terms(m, time, tuple(pairs), heterogeneity, searched)
 
 
 class LoglinearFit:
@@ -151,70 +49,266 @@ class LoglinearFit:
 
     def __init__(
         self, units: Units, time: bool = True, heterogeneity: Heterogeneity = "none",
-        interactions: str | None = None, select: Criterion = "none",
+        interactions: str | None = None, select: Criterion = "none", order: int | None = None,
+        threshold: float = THRESHOLD, share: str | None = None,
     ) -> None:  # fmt: skip
-        if interactions:
-            histories_of(units, "loglinear with interactions", MOST_LISTS)
-        occasions = histories_of(units, "loglinear").shape[1]
-        self.terms = terms = _terms(occasions, time, heterogeneity, interactions, select != "none")
-        models, self.select = terms.models, select
-        self.table = table = distinct(units)
-        columns = terms.columns(histories_of(table, "loglinear"), table.counts)
-        self.sums = np.column_stack([table.total(column) for column in columns])
-        penalties = np.log(table.n) if select == "bic" else np.full(len(table), 2.0)
-        self.rows, self.chosen = compiled.select(terms.cells, models, self.sums, penalties)
-
-    def _unseen(self) -> tuple[Floats, Floats]:
-        """f0 = e^γ and its SE, with V = e^γ + e^2γ Var(γ)."""
-        unseen = np.exp(self.rows[:, compiled.LOG_UNSEEN])
-        return unseen, np.sqrt(unseen + unseen**2 * self.rows[:, compiled.VARIANCE])
+        if order is not None and select == "none":
+            raise InputError(
+                "loglinear: order limits a search; add select=aic, bic or stepwise", code="conflict"
+            )
+        if threshold != THRESHOLD and select != "stepwise":
+            raise InputError("loglinear: threshold is for select=stepwise only", code="conflict")
+        self.units, self.select, self.interactions = units, select, interactions
+        self.terms = terms = _terms(units, time, heterogeneity, interactions, select, order)
+        self.share = share.split("+") if share else []
+        self.labels, strata = _strata(units, self.share)
+        self.strata = distinct(strata)
+        self.sums = _sums(terms, self.strata).reshape(len(units), len(self.labels), len(terms.cells.lists))
+        if select == "none":
+            chosen, self.passed_over = (
+                np.ones((len(units), len(terms.interactions)), bool),
+                np.zeros(len(units), bool),
+            )
+        elif select == "stepwise":
+            chosen, self.passed_over = stepwise(terms, self.sums, threshold)
+        else:
+            best, _, self.passed_over = _ranked(terms, self.sums, select, 1)
+            chosen = best[:, 0]
+        self.fits = compiled.fit(terms.cells, terms.gram, terms.models(chosen), self.sums)
 
     def result(self) -> Result:
-        """N = n + e^γ for each table, with its notes and the statistics of its fit."""
-        outcome, (unseen, se) = self.rows[:, compiled.OUTCOME], self._unseen()
-        answered, first = outcome <= compiled.NONE_UNSEEN, self.terms.first_interaction
-        pairs = slice(first, first + len(self.terms.interactions))
-        notes: dict[str, Mask] = {note: outcome == code for code, note in _OUTCOMES.items()}
-        if self.select != "none":
-            notes |= self._choices(self.chosen[:, pairs], answered)
-        notes[_NO_OVERLAP] = answered & (self.chosen[:, pairs] & (self.sums[:, pairs] == 0)).any(axis=1)
-        loglik = np.where(outcome == compiled.NOT_CONVERGED, np.nan, self.rows[:, compiled.LOGLIK])
+        """N = n + Σ e^γ for each table, with its notes and the statistics of its fit."""
+        unseen, se = _total_unseen(self.fits)
+        outcome = self.fits.outcome.max(axis=1)
+        notes = self._notes_on_strata() if self.share else self._notes_on_outcomes(outcome)
         return Result(
-            self.table.n + unseen,
+            self.units.n + unseen,
             se,
-            notes,
+            notes | self._notes_on_model(outcome <= compiled.FITTED),
             unbounded=outcome == compiled.UNBOUNDED,
             not_converged=outcome == compiled.NOT_CONVERGED,
-            statistics=fit_statistics(self.table, loglik, self.chosen.sum(axis=1, dtype=float)),
+            statistics=_statistics(self.terms, self.strata, self.fits),
+        )
+
+    def strata_result(self) -> Result:
+        """The same for each stratum of a batch of one table."""
+        outcome, unseen = self.fits.outcome[0], _unseen(self.fits)[0]
+        answered = outcome <= compiled.FITTED
+        shared = self._notes_on_model(answered.any(keepdims=True))
+        return Result(
+            self.strata.n + unseen,
+            np.sqrt(unseen + unseen**2 * self.fits.variance[0]),
+            self._notes_on_outcomes(outcome) | {note: answered & has for note, has in shared.items()},
+            unbounded=outcome == compiled.UNBOUNDED,
+            not_converged=outcome == compiled.NOT_CONVERGED,
         )
 
     def expected(self, table: int, histories: np.ndarray) -> Floats:
-        """The fitted frequency of each of some histories, for a table that has an estimate."""
-        terms, sums = self.chosen[table], self.sums[table]
+        """The fitted frequency of each of some histories, in all the strata of a table that has an estimate."""
         k = histories.sum(axis=1, dtype=float)
         design = np.column_stack(self.terms.columns(histories, k))
-        expected = np.exp(design @ compiled.coefficients(self.terms.cells, terms, sums))
-        # A term that no unit has is at −∞, which the search only comes near.
-        expected[design[:, terms & (sums == 0)].any(axis=1)] = 0
-        return np.where(k == 0, self._unseen()[0][table], expected)
+        expected = np.exp(design @ self.fits.coefficients[table].T).sum(axis=1)
+        return np.where(k == 0, _unseen(self.fits)[table].sum(), expected)
 
     def limits(self, level: float) -> tuple[Floats, Floats]:
         """Profile limits within each table's chosen model, where all the tables have an estimate."""
-        cells, n = self.terms.cells, self.table.n
+        if self.share:
+            raise InputError(
+                "loglinear has no profile likelihood with share; use interval=lognormal or bootstrap",
+                code="unsupported",
+            )
+        cells, n, chosen = self.terms.cells, self.strata.n, self.fits.terms
         # The estimate's own fit can lie below this maximum, as it never takes back a term that it has dropped.
-        top = compiled.profile(cells, self.chosen, self.sums, np.zeros(len(n)))
+        top = compiled.profile(cells, chosen, self.sums, np.zeros(len(n)))
 
         def drop(tables: Integers, f0: Floats) -> Floats:
-            return top[tables] - compiled.profile(cells, self.chosen[tables], self.sums[tables], f0)
+            return top[tables] - compiled.profile(cells, chosen[tables], self.sums[tables], f0)
 
-        lower, upper = unseen_limits(drop, n, *self._unseen(), level)
+        lower, upper = unseen_limits(drop, n, *_total_unseen(self.fits), level)
         return n + lower, n + upper
 
-    def _choices(self, chosen: Mask, answered: Mask) -> dict[str, Mask]:
-        notes: dict[str, Mask] = {}
-        for model in np.unique(chosen[answered], axis=0):
-            text = write_interactions(t for t, has in zip(self.terms.interactions, model, strict=True) if has)
-            said = f"{self.select.upper()} chose interactions={text or 'none'}"
-            note = Note("selected", f"{said}, and only a bootstrap allows for that choice")
-            notes[note] = answered & (chosen == model).all(axis=1)
-        return notes | {_PASSED_OVER: self.rows[:, compiled.PASSED_OVER] == 1}
+    def _notes_on_outcomes(self, outcome: Integers) -> dict[str, Mask]:
+        """Why a stratum has no estimate, or none unseen. Without `share`, each table is one stratum."""
+        apart = (outcome == compiled.UNBOUNDED) & (self.strata.total(self.strata.counts > 1) == 0)
+        notes: dict[str, Mask] = {note: (outcome == code) & ~apart for code, note in _FAILURES.items()}
+        profile = None if self.share else "interval=profile"
+        notes |= {_NOTHING_OVERLAPS: apart, none_unseen(profile): outcome == compiled.NONE_UNSEEN}
+        return notes | (list_notes(self.strata) if self.terms.time else {})
+
+    def _notes_on_strata(self) -> dict[str, Mask]:
+        """For the total, each stratum that has no estimate or none unseen, by name."""
+        outcome = self.fits.outcome
+        apart = (self.strata.total(self.strata.counts > 1) == 0).reshape(outcome.shape)
+        failed = (outcome == compiled.UNBOUNDED) | (outcome == compiled.UNIDENTIFIED)
+        causes = {
+            "no unit was seen twice in the stratum {}, so it has no estimate": failed & apart,
+            "empty cells leave the stratum {} without an estimate": failed & ~apart,
+        }
+        notes: dict[str, Mask] = {_FAILURES[compiled.NOT_CONVERGED]: outcome[:, 0] == compiled.NOT_CONVERGED}
+        for s, label in enumerate(self.labels):
+            name = ", ".join(map("=".join, zip(self.share, label, strict=False)))
+            for text, tables in causes.items():
+                notes[Note("empty_cells", text.format(name), "merge it with another")] = tables[:, s]
+            text = f"empty cells put the number unseen at 0 in the stratum {name}, so the SE is too small"
+            notes[Note("none_unseen", text)] = outcome[:, s] == compiled.NONE_UNSEEN
+        return notes | (list_notes(self.units) if self.terms.time else {})
+
+    def _notes_on_model(self, answered: Mask) -> dict[str, Mask]:
+        columns, names = self.terms.interaction_columns, self.units.occasion_names
+        chosen, notes = self.fits.terms[:, columns], dict[str, Mask]()
+        if self.select != "none":
+            who = "the stepwise search" if self.select == "stepwise" else self.select.upper()
+            models, index = np.unique(chosen, axis=0, return_inverse=True)
+            for i, model in enumerate(models):
+                said = f"{who} chose interactions={_written(self.terms.interactions, model, names) or 'none'}"
+                note = Note("selected", f"{said}, and only a bootstrap allows for that choice")
+                notes[note] = answered & (index.ravel() == i)
+            notes[_PASSED_OVER] = answered & self.passed_over
+        notes[_NO_OVERLAP] = answered & (chosen & (self.sums[:, :, columns].sum(axis=1) == 0)).any(axis=1)
+        if note := _positions_note(self.interactions, names):
+            notes[note] = np.ones(len(answered), bool)
+        return notes
+
+
+def by_stratum(units: Units, **options: Any) -> tuple[list[tuple[str, ...]], Units, Result]:
+    """For one data set and the options of `loglinear` with `share`: the strata's labels, their units and their rows."""
+    with np.errstate(all="ignore"):
+        fit = LoglinearFit(units, **options)
+        return fit.labels, fit.strata, fit.strata_result()
+
+
+def _terms(
+    units: Units, time: bool, heterogeneity: Heterogeneity, interactions: str | None, select: Criterion,
+    order: int | None,
+) -> Terms:  # fmt: skip
+    if interactions or select != "none":
+        histories_of(units, "loglinear with interactions", MOST_LISTS)
+    m = histories_of(units, "loglinear").shape[1]
+    given = tuple(interaction_terms(interactions, m, units.occasion_names))
+    return terms_of(m, time, heterogeneity, given, select, order)
+
+
+def _strata(units: Units, share: list[str]) -> tuple[list[tuple[str, ...]], Units]:
+    """Their labels and their units. There is always at least one."""
+    if share:
+        labels, strata = stratified(units, share, _MOST_STRATA)
+        if labels:
+            return labels, strata
+    return [()], units
+
+
+def _sums(terms: Terms, table: Units) -> Floats:
+    """The sufficient statistics of each data set."""
+    columns = terms.columns(histories_of(table, "loglinear"), table.counts)
+    return np.column_stack([table.total(column) for column in columns])
+
+
+def _ranked(terms: Terms, sums: Floats, select: Criterion, keep: int) -> tuple[Mask, Mask, Mask]:
+    """The interactions of each table's best models, which of those exist, and whether a better one was passed over.
+
+    In place of a model that does not exist stands that of independent lists.
+    """
+    penalties = np.log(sums[:, :, 0].sum(axis=1)) if select == "bic" else np.full(len(sums), 2.0)
+    if not terms.interactions:
+        best, passed_over = (
+            np.tile(np.where(np.arange(keep), -1, 0), (len(sums), 1)),
+            np.zeros(len(sums), bool),
+        )
+    else:
+        best, passed_over = search(terms.cells, terms.gram, sums, np.maximum(penalties, 0), keep)
+    bits = np.maximum(best, 0)[..., None] >> np.arange(len(terms.interactions)) & 1
+    return bits.astype(bool), best >= 0, passed_over
+
+
+def _unseen(fits: compiled.Fits) -> Floats:
+    """f0 = e^γ in each stratum."""
+    outcome = fits.outcome
+    return np.select(
+        [outcome < compiled.FITTED, outcome == compiled.FITTED, outcome == compiled.UNBOUNDED],
+        [0, np.exp(np.where(outcome == compiled.FITTED, fits.coefficients[:, :, 0], 0)), np.inf],
+        np.nan,
+    )
+
+
+def _total_unseen(fits: compiled.Fits) -> tuple[Floats, Floats]:
+    """f0 = Σ e^γ and its SE, with V = f0 + Var(Σ e^γ)."""
+    unseen = _unseen(fits).sum(axis=1)
+    return unseen, np.sqrt(unseen + fits.total_variance)
+
+
+def _statistics(terms: Terms, strata: Units, fits: compiled.Fits) -> dict[str, Floats]:
+    """AIC, deviance and degrees of freedom, over the strata that have units."""
+    filled = (fits.outcome != compiled.EMPTY).sum(axis=1)
+    parameters = fits.terms.sum(axis=1, dtype=float) + (filled - 1) * terms.own
+    loglik = np.where((fits.outcome[:, 0] == compiled.NOT_CONVERGED) | (filled == 0), np.nan, fits.loglik)
+    tables = replace(strata, start=strata.start[:: fits.outcome.shape[1]])
+    statistics = fit_statistics(tables, loglik, parameters)
+    return statistics | {"df": statistics["df"] + (filled - 1) * (2.0**terms.occasions - 1)}
+
+
+def _written(interactions: Sequence[Interaction], chosen: Mask, names: Names) -> str:
+    return write_interactions([term for term, has in zip(interactions, chosen, strict=True) if has], names)
+
+
+def _positions_note(interactions: str | None, names: Names) -> Note | None:
+    """A note if numbers were read as positions, although some of them are also the names of other lists."""
+    terms = numbered_terms(interactions)
+    numbers = {number for term in terms for number in term}
+    if not names or max(numbers, default=0) > len(names):
+        return None
+    if not any(str(number) in names and names[number - 1] != str(number) for number in numbers):
+        return None
+    text = f"{interactions} counts the lists by position, and so means {write_interactions(terms, names)} by name"
+    return Note("by_position", text, "join names with colons")
+
+
+@dataclass(frozen=True)
+class Models:
+    """Several models for each table of a batch. The arrays have a row for each table, and NaN for no model."""
+
+    estimate: Floats
+    se: Floats
+    aic: Floats
+    bic: Floats
+    deviance: Floats
+    df: Floats
+    chosen: Mask  # along a third axis, which of the `interactions` the model has
+    interactions: tuple[Interaction, ...]
+    names: Names
+
+    def written(self, table: int, model: int) -> str:
+        """A model as the option `interactions` reads it, which is empty for independent lists."""
+        return _written(self.interactions, self.chosen[table, model], self.names)
+
+
+def ranked_models(
+    units: Units,
+    select: Criterion = "aic",
+    keep: int = 10,
+    order: int | None = None,
+    interactions: str | None = None,
+) -> Models:
+    """Each table's best models by AIC or BIC among those that have an estimate, with the best first.
+
+    The stepwise search gives only the model that it chooses.
+    """
+    terms, table = _terms(units, True, "none", interactions, select, order), distinct(units)
+    sums = _sums(terms, table)[:, None]
+    with np.errstate(all="ignore"):
+        if select == "stepwise":
+            keep, exists = 1, np.ones((len(units), 1), bool)
+            chosen = stepwise(terms, sums, THRESHOLD)[0][:, None]
+        else:
+            chosen, exists, _ = _ranked(terms, sums, select, keep)
+        tables = np.repeat(np.arange(len(units)), keep)
+        models = terms.models(chosen).reshape(len(tables), sums.shape[2])
+        fits = compiled.fit(terms.cells, terms.gram, models, sums[tables])
+        (unseen, se), n = _total_unseen(fits), units.n[tables]
+        fit = _statistics(terms, table.take(tables), fits)
+        bic = fit["aic"] + (np.log(n) - 2) * fits.terms.sum(axis=1)
+    exists &= np.isfinite(unseen).reshape(exists.shape)
+    columns = n + unseen, se, fit["aic"], bic, fit["deviance"], fit["df"]
+    estimate, se, aic, bic, deviance, df = (
+        np.where(exists, each.reshape(exists.shape), np.nan) for each in columns
+    )
+    return Models(estimate, se, aic, bic, deviance, df, chosen, terms.interactions, units.occasion_names)

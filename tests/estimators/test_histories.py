@@ -11,7 +11,6 @@ from scipy import optimize, special, stats
 
 import sim
 from sim.estimators.registry import resolve
-from sim.inference.loglinear import _terms
 from sim.inference.result import Status
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -160,7 +159,7 @@ def test_select_finds_the_best_of_all_hierarchical_models(criterion, penalty):
     assert rows.estimate[0] == pytest.approx(y.sum() + np.exp(fits[best][0][0]))
     named = rows.note(0).partition("chose ")[2].partition(",")[0]
     assert fit(f"loglinear:{named}", data).estimate == pytest.approx(rows.estimate)
-    assert (len(models), len(_terms(5, True, "none", None, True).models)) == (113, 6893)
+    assert len(models) == 113
 
 
 def test_profile_limits_are_where_the_completed_tables_deviance_has_risen_by_the_quantile():

@@ -13,8 +13,8 @@ from sim.samples.frequencies import Integers, Mask
 from sim.samples.units import Units
 
 # The study chooses these constants.
-SCALES = Scales(pair=1.0, triple=0.3, heterogeneity=0.2)
-SPREAD = 0.3  # the error in log f0 that the upper limit allows for units that all the lists tend to miss
+SCALES = Scales(pair=1.0, triple=0.3)
+SPREAD = 0.4  # the error in log f0 that the upper limit allows for units that all the lists tend to miss
 
 NO_OVERLAP = Note("no_overlap", "no unit is on two of the lists used, so the data set no upper limit to N")
 ONE_LIST = Note("one_list", "one list holds every unit seen, so the others cannot show how many it missed")
@@ -28,18 +28,16 @@ TWO_LISTS = Note(
 def consensus_lists(units: Units, *, level: float = 0.95) -> Result:
     """An estimate and a range for overlapping lists that allow for not knowing which lists depend on each other.
 
-    Formula: N = n + f0, with f0 = e^γ from one log-linear model. It has a term for every list, pair and triple, and
-        the term τ k(k − 1)/2 for heterogeneity, where k is the number of lists that a unit is on. The fit maximises
-        the Poisson log-likelihood less Σ θ²/(2s²), where s is 1 for a pair, 0.3 for a triple and 0.2 for τ. With V
-        the variance of γ from the curvature of that objective, let v = V + log(1 + 1/f0). The lower limit is
-        n + f0 exp(−z √v), rounded down. The upper limit is n + f0 exp(z √(v + 0.3²)), rounded up.
+    Formula: N = n + f0, with f0 = e^γ from one log-linear model that has a term for every list, pair and triple.
+        The fit maximises the Poisson log-likelihood less Σ θ²/(2s²), where s is 1 for a pair and 0.3 for a triple.
+        With V the variance of γ from the curvature of that objective, let v = V + log(1 + 1/f0). The lower limit is
+        n + f0 exp(−z √v), rounded down. The upper limit is n + f0 exp(z √(v + 0.4²)), rounded up.
         A list that is empty, or lies inside another, is left out.
-    Assumes: the population is closed, the records are correctly matched, and every unit could be on a list.
-        Dependence among three or more lists is modest.
-        The SE is that of the sampling error alone, so report the limits.
+    Assumes: the population is closed, the records are correctly matched, every unit could be on a list, and any
+        dependence beyond that of pairs is modest. The SE is that of the sampling error alone, so report the limits.
     Undefined: when one list holds every unit seen; unbounded when no lists overlap.
     Source: crsim's own method, which has not been peer reviewed. It is a ridge fit of the log-linear model of
-        Fienberg (1972), with the term for heterogeneity of Darroch et al. (1993).
+        Fienberg (1972).
     """
     return with_constants(units, level, SCALES, SPREAD)
 

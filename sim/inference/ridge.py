@@ -17,7 +17,6 @@ class Scales(NamedTuple):
 
     pair: float
     triple: float
-    heterogeneity: float
 
 
 def containing_lists(units: Units) -> Integers:
@@ -52,13 +51,11 @@ def ridge_fit(units: Units, lists: Integers, scales: Scales) -> Floats:
 def _design(m: int, scales: Scales) -> tuple[Floats, Floats]:
     """A row for each history that can be seen, and each term's 1/s². A kind of term with s = 0 is left out."""
     histories = np.arange(1, 2**m)[:, None] >> np.arange(m) & 1
-    k = histories.sum(axis=1)
-    terms = [(np.inf, np.ones(len(k)))]
-    for order, scale in enumerate((np.inf, scales.pair, scales.triple), 1):
+    terms = []
+    for order, scale in enumerate((np.inf, np.inf, scales.pair, scales.triple)):
         terms += [(scale, histories[:, term].all(axis=1)) for term in combinations(range(m), order)]
-    terms.append((scales.heterogeneity, k * (k - 1) / 2))
     sizes, columns = zip(*(term for term in terms if term[0] > 0), strict=True)
-    return np.column_stack(columns), 1 / np.square(sizes)
+    return np.column_stack(columns).astype(float), 1 / np.square(sizes)
 
 
 def _independent(statistics: Floats, m: int) -> Floats:

@@ -35,15 +35,15 @@ def test_the_formula(table, level):
     m = len(next(iter(table)))
     cells = list(product([0, 1], repeat=m))[1:]
     terms = [term for order in range(4) for term in combinations(range(m), order)]
-    x = np.array([[*(all(w[j] for j in term) for term in terms), sum(w) * (sum(w) - 1) / 2] for w in cells])
+    x = np.array([[all(w[j] for j in term) for term in terms] for w in cells], float)
     y = np.array([table.get("".join(map(str, w)), 0) for w in cells])
-    s = np.array([*([np.inf, np.inf, 1, 0.3][len(term)] for term in terms), 0.2])
+    s = np.array([[np.inf, np.inf, 1, 0.3][len(term)] for term in terms])
     theta = scipy.optimize.minimize(
         lambda b: np.exp(x @ b).sum() - y @ x @ b + ((b / s) ** 2).sum() / 2, np.zeros(len(s)), jac="3-point"
     ).x
     f0, z = np.exp(theta[0]), scipy.stats.norm.ppf((1 + level) / 2)
     v = np.linalg.inv(x.T * np.exp(x @ theta) @ x + np.diag(s**-2))[0, 0] + np.log(1 + 1 / f0)
-    unseen = [f0, np.floor(f0 * np.exp(-z * v**0.5)), np.ceil(f0 * np.exp(z * (v + 0.09) ** 0.5))]
+    unseen = [f0, np.floor(f0 * np.exp(-z * v**0.5)), np.ceil(f0 * np.exp(z * (v + 0.16) ** 0.5))]
     assert numbers(answer(table, f"consensus_lists:level={level}")) == pytest.approx(
         y.sum() + np.array(unseen)
     )
@@ -104,6 +104,6 @@ def test_it_covers_dependent_lists_where_independence_does_not():
     """With 300 tables, a coverage of 0.95 falls below 0.9 with a chance under 0.001."""
     design = {"list_shares": [0.4, 0.25, 0.15, 0.05], "interactions": {"1x2": 1.2, "2x3": -0.5, "3x4": 1}}
     f = sim.scenario(**design).sample(2000, 300, 1)
-    own, independent = resolve("consensus_lists")(f), with_constants(f.units, 0.95, Scales(0, 0, 0), 0)
+    own, independent = resolve("consensus_lists")(f), with_constants(f.units, 0.95, Scales(0, 0), 0)
     assert np.mean((own.lower <= 2000) & (own.upper >= 2000)) >= 0.9
     assert np.mean((independent.lower <= 2000) & (independent.upper >= 2000)) < 0.5

@@ -47,7 +47,8 @@ def table(run: Run, names: Mapping[str, str]) -> Table:
         for row in run.summary.itertuples()
     ]
     caption = (
-        f"Estimates under {_POPULATION}, from {run.summary['replicates'].min():,} replicates, with Monte Carlo "
-        "errors in brackets. The limit is what 100 × estimate/N tends to as N grows."
+        f"The simulation behind the figures. These are the estimates under {_POPULATION}, from "
+        f"{run.summary['replicates'].min():,} replicates, with Monte Carlo errors in brackets. "
+        "The limit is what 100 × estimate/N tends to as N grows."
     )
     return Table(["μ", "Estimator", "Mean", "SE", "RMSE", "MSE", "Limit"], rows, caption)

@@ -15,6 +15,7 @@ from .reruns import Value
 class TableLayout:
     """The caption and headings of a printed table. Its rows and columns keep the order of printed.csv.
 
+    The caption's first sentence, after any "Table 2.", is the table's title on the paper's page.
     A column named `a.b` gets the heading `b` under the spanning heading `a`, or the reverse with `last_spans`.
     A column `a` beside it is the estimate itself. `names` gives the text to show for headings and rows.
     """
@@ -23,6 +24,10 @@ class TableLayout:
     row_heading: str = ""
     names: Mapping[str, str] = field(default_factory=dict)
     last_spans: bool = False
+
+    def row_name(self, row: str) -> str:
+        """The text to show for a row. Settings such as "N=100 k=2" become "N = 100, k = 2"."""
+        return self.names.get(row, row.replace(" ", ", ").replace("=", " = ") if "=" in row else row)
 
 
 @dataclass(frozen=True)
@@ -37,4 +42,5 @@ class Findings:
     assumptions: Assumptions = field(default_factory=dict)  # a match that rests on one is `inferred`
     layouts: Mapping[str, TableLayout] = field(default_factory=dict)
     figures: Mapping[str, Figure] = field(default_factory=dict)
+    figure_titles: Mapping[str, str] = field(default_factory=dict)
     tables: Mapping[str, Table] = field(default_factory=dict)  # our own, which the paper does not print

@@ -16,8 +16,9 @@ from sim.study.simulate import simulate
 
 from .audit import COLUMNS, audit, printed_rows
 from .findings import Findings, TableLayout
-from .overview import MARKER, front_page, section
-from .side_by_side import latex, side_by_side
+from .overview import MARKER, front_page
+from .paper_page import OURS, paper_page
+from .side_by_side import latex, ours_alone, side_by_side
 from .simulated import simulated_values
 
 log = logging.getLogger(__name__)
@@ -25,7 +26,8 @@ log = logging.getLogger(__name__)
 PAPERS = tuple(sorted(path.parent.name for path in Path(__file__).parent.glob("*/printed.csv")))
 DEFAULT_PAPERS = ("boehning2008", "boehning2011", "niwitpong2011", "rocchetti2011", "rocchetti2014")
 _AUDIT = "audit.csv"
-_SECTION = ".section.md"
+_PAGE = "README.md"
+_EARLIER_MARK = ".section.md"  # by which releases up to 0.2 knew a paper's folder
 
 
 def regenerate(papers: Sequence[str], out: Path, seed: int, workers: int | None) -> pd.DataFrame:
@@ -38,11 +40,11 @@ def regenerate(papers: Sequence[str], out: Path, seed: int, workers: int | None)
         raise unknown("paper", paper, PAPERS)
     seed = whole("seed", seed, 0, MAX_SEED)
     _refuse_other_files(out, papers)
-    stamp = f"<!-- seed {seed}; {' '.join(COLUMNS)} -->\n"  # only audits of the same shape can be joined
+    stamp = f"{MARKER}\n<!-- seed {seed}; {' '.join(COLUMNS)} -->\n"  # only audits of one shape can be joined
     for paper in papers:
         log.info("Regenerating %s", paper)
         _write_paper(paper, _run(paper, out / "runs", seed, workers), seed, out / paper, stamp)
-    pages = {paper: _text(out / paper / _SECTION) for paper in (*DEFAULT_PAPERS, *PAPERS)}
+    pages = {paper: _text(out / paper / _PAGE) for paper in (*DEFAULT_PAPERS, *PAPERS)}
     pages = {paper: page.removeprefix(stamp) for paper, page in pages.items() if page.startswith(stamp)}
     text_columns = dict.fromkeys(["row", "printed", "note", "evidence"], str)
     rows = pd.concat(
@@ -51,7 +53,7 @@ def regenerate(papers: Sequence[str], out: Path, seed: int, workers: int | None)
     main = rows["paper"].isin(DEFAULT_PAPERS)
     if main.any():
         _write(out / _AUDIT, rows[main].to_csv(index=False, lineterminator="\n"))
-    _write(out / "README.md", front_page(rows[main], rows[~main], pages, seed))
+    _write(out / _PAGE, front_page(rows[main], rows[~main], pages, seed))
     return rows[rows["paper"].isin(papers)]
 
 
@@ -67,29 +69,32 @@ def _write_paper(paper: str, run: Run, seed: int, folder: Path, stamp: str) -> N
     values = {**simulated_values(printed_rows(paper), run, seed), **findings.values}
     rows = audit(paper, values, findings.notes, findings.assumptions)
     folder.mkdir(parents=True, exist_ok=True)
-    _write(folder / _SECTION, "")  # marks the folder as ours, and as unfinished
+    _write(folder / _PAGE, MARKER)  # marks the folder as ours, and as unfinished
+    (folder / _EARLIER_MARK).unlink(missing_ok=True)
     _write(folder / _AUDIT, rows.to_csv(index=False, lineterminator="\n"))
-    printed = {
-        name: side_by_side(cells, findings.layouts.get(name, TableLayout()))
-        for name, cells in rows.groupby("table", sort=False)
-    }
+    printed = {}
+    for name, cells in rows.groupby("table", sort=False):
+        layout = findings.layouts.get(name, TableLayout())
+        printed |= {name: side_by_side(cells, layout), name + OURS: ours_alone(cells, layout)}
     for name, table in {**printed, **findings.tables}.items():
         for suffix, text in [("md", table.markdown()), ("csv", table.csv()), ("tex", latex(table))]:
             _write(folder / f"{name}.{suffix}", text)
     for name, figure in findings.figures.items():
         for suffix in ("png", "pdf"):
             save(figure, folder / f"{name}.{suffix}")
-    _write(folder / _SECTION, stamp + section(paper, findings, rows))
+    _write(folder / _PAGE, stamp + paper_page(findings, rows))
 
 
 def _refuse_other_files(out: Path, papers: Sequence[str]) -> None:
     if out.is_file():
         raise InputError(f"{out} is a file; give --out a folder", code="storage")
     ours = {
-        out / "README.md": _text(out / "README.md").startswith(MARKER),
+        out / _PAGE: _text(out / _PAGE).startswith(MARKER),
         out / _AUDIT: _text(out / _AUDIT).startswith(",".join(COLUMNS[: COLUMNS.index("evidence")])),
-        **{out / paper: (out / paper / _SECTION).exists() for paper in papers},
     }
+    for folder in (out / paper for paper in papers):
+        has_our_page = _text(folder / _PAGE).startswith(MARKER)
+        ours |= {folder: has_our_page or (folder / _EARLIER_MARK).exists(), folder / _PAGE: has_our_page}
     for path, is_ours in ours.items():
         if path.exists() and not is_ours:
             raise InputError(

@@ -34,7 +34,7 @@ def outcomes_of(run: Run, scenario: str, size: int, estimator: str, rule: Rule) 
     rows, summary = run.select(scenario, size, estimator), run.summary
     keys = list(KEYS)
     own = summary[(summary[keys] == rows[keys].iloc[0]).all(axis=1)]
-    status = rows["status"].astype(str).map({each.name: each.value for each in Status}).to_numpy(np.int8)
+    status = rows["status"].map({each.name: each.value for each in Status}).to_numpy(np.int8)
     estimate, se, lower, upper = (rows[name].to_numpy(float) for name in NUMBERS)
     tests = {"p_value": rows["p_value"].to_numpy(float)} if "p_value" in rows else {}
     varies = "truth" in rows and rows["truth"].notna().all()

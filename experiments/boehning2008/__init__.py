@@ -34,12 +34,20 @@ _NAMES = DATA_NAMES | {
 }
 _LAYOUTS = {
     "estimates": TableLayout("Population size estimates for the examples.", "Example", _NAMES),
-    "mixtures": TableLayout("Estimates from Poisson mixtures.", "Example", _NAMES),
+    "mixtures": TableLayout(
+        "Zelterman and the nonparametric mixture. These are the mixtures' estimates; "
+        "Chao's and Zelterman's are those of the examples.",
+        "Example",
+        _NAMES,
+    ),
     "components": TableLayout(
-        "The number of components in the nonparametric Poisson mixture.", "Example", _NAMES
+        "Evidence for a two-component mixture. The entries are the numbers of components in the nonparametric "
+        "Poisson mixture.",
+        "Example",
+        _NAMES,
     ),
     "ratios": TableLayout(
-        "The ratios that decide whether Zelterman's estimate exceeds Chao's.", "Example", _NAMES
+        "Zelterman larger than Chao? These ratios decide whether it is.", "Example", _NAMES
     ),
 }
 _NOTES = [
@@ -54,6 +62,14 @@ _NOTES = [
         cells("ratios", "f2_over_f1", "terrorism 0.40"),
     ),
 ]
+_FIGURES = {
+    "ratio_plots": "The ratio plots of the examples",
+    "limiting_bias": "The bias in a two-component mixture, as the second mean grows without limit",
+    "exact_bias": "The exact bias in a two-component mixture",
+    "simulation_mean": "The mean estimate in the simulation",
+    "simulation_se": "The empirical SE in the simulation",
+    "simulation_rmse": "The RMSE in the simulation",
+}
 
 
 def findings(run: Run, seed: int) -> Findings:
@@ -68,6 +84,7 @@ def findings(run: Run, seed: int) -> Findings:
         values=_values(),
         notes=_NOTES + _likelihood_notes(),
         layouts=_LAYOUTS,
+        figure_titles=_FIGURES,
         tables={"simulation": contamination.table(run, _ESTIMATORS)},
         figures={
             "ratio_plots": _ratios(),

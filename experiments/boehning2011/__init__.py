@@ -27,11 +27,24 @@ _ESTIMATORS = {
 _COLUMNS = {"chi_square": "χ²(k)", "p_value": "p-value", "rate": "λ(k)", "estimate": "N(k)"}
 _LAYOUTS = {
     "table3": TableLayout(
-        "Table 3. Robust Turing estimates of the female grizzly bears in 1997.", "k", _COLUMNS
+        "Table 3. Robust Turing estimates of the number of female grizzly bears in Yellowstone in 1997.",
+        "k",
+        _COLUMNS,
     ),
     "example": TableLayout(
-        "The generalised Chao estimate with shape 1.", "Data", DATA_NAMES | {"chao_generalised": "Estimate"}
+        "The generalised Chao estimate for the needle exchange. Its shape is 1.",
+        "Data",
+        DATA_NAMES | {"chao_generalised": "Estimate"},
     ),
+}
+_FIGURES = {
+    "figure1": "Figure 1. Ratio plots of the grizzly bears in Yellowstone",
+    "figure3": "Figure 3. The mean estimate in the contamination model",
+    "figure4": "Figure 4. The mean squared error in the contamination model",
+    "figure5": "Figure 5. Ratio plot of the dystrophin data",
+    "figure6": "Figure 6. Ratio plot of the episodes per drug user in Los Angeles",
+    "figure7": "Figure 7. Ratio plot of the needle exchange, with a regression line",
+    "figure8": "Figure 8. The generalised ratio plot of the needle exchange",
 }
 
 
@@ -62,6 +75,7 @@ def findings(run: Run, seed: int) -> Findings:
             )
         },
         layouts=_LAYOUTS,
+        figure_titles=_FIGURES,
         tables={"table5": _table5(), "simulation": contamination.table(run, _ESTIMATORS)},
         figures={
             "figure1": _bears(),

@@ -5,11 +5,18 @@ from sim.study.results.run import Run
 from ..audit import CellNote, Key, cells, select
 from ..findings import Findings, TableLayout
 
+_ESTIMATORS = {
+    **{"observed": "observed", "chao1": "Chao1", "jackknife1": "jackknife", "chao_bunge": "Chao–Bunge"},
+    **{"lanumteang_bohning": "LB", "gamma_poisson": "GP"},
+}
 _NAMES = {
     **{"mean": "Mean", "bias": "Bias", "sd": "SD", "mean_se": "Mean SE", "rmse": "RMSE"},
     "coverage": "Coverage",
-    **{f"{draws} lanumteang_bohning": f"{draws} LB" for draws in (1000, 2000, 4000, 8000)},
-    **{f"{draws} gamma_poisson": f"{draws} GP" for draws in (1000, 2000, 4000, 8000)},
+    **{
+        f"{draws} {key}": f"{draws} draws, {name}"
+        for draws in (1000, 2000, 4000, 8000)
+        for key, name in _ESTIMATORS.items()
+    },
 }
 _LAYOUTS = {
     "table1": TableLayout("Table 1. 1,000 species with equal abundances.", "Draws", _NAMES),

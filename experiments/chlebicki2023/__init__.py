@@ -14,7 +14,7 @@ _NOTES = [
     CellNote(
         "erratum",
         "For S2 the manuscript prints α = 0.005, which we use, and the authors' code has 0.0005. That value gives "
-        "the printed biases, as the table s2_alpha shows.",
+        "the printed biases, as the table “S2 with each α” shows.",
         cells("table3", "N_L.bias", "S2 -58.8")
         | cells("table3", "N_M.bias", "S2 -55.6")
         | cells("table3", "N_U.bias", "S2 -52.4"),
@@ -28,7 +28,9 @@ def _both_alphas(run: Run) -> Table:
         [f"{row['alpha']:g}", row["estimator"], f"{row['bias']:.1f}", f"{row['emp_se'] ** 2:.1f}"]
         for row in summary.to_dict("records")
     ]
-    caption = "Our results for S2, with the alpha that is printed and with the one in the authors' code."
+    caption = (
+        "S2 with each α. These are our results with the printed value, and with that of the authors' code."
+    )
     return Table(["alpha", "Estimator", "Bias", "Variance"], rows, caption)
 
 

@@ -29,11 +29,19 @@ _NAMES = {
 }
 _EXAMPLE_NAMES = _NAMES | {"chao": "Chao (Poisson)", "turing": "Turing (Poisson)"}
 _LAYOUTS = {
-    "table2": TableLayout("Table 2. The three geometric estimators at N = 1000.", "Population", _NAMES),
-    "table3": TableLayout("Table 3. The three geometric estimators at N = 100.", "Population", _NAMES),
-    "table4": TableLayout("Table 4. Mean and SE of the estimate over N, in population 16.", "N", _NAMES),
+    "table2": TableLayout(
+        "Table 2. Performance of the MLE, Chao and censored estimators at N = 1000.", "Population", _NAMES
+    ),
+    "table3": TableLayout(
+        "Table 3. Performance of the MLE, Chao and censored estimators at N = 100.", "Population", _NAMES
+    ),
+    "table4": TableLayout(
+        "Table 4. Mean and standard error of the estimate over N, for increasing N. The population is number 16.",
+        "N",
+        _NAMES,
+    ),
     "table5": TableLayout(
-        "Table 5. Estimates for the golf tees, whose true number is 250.", "Data", _EXAMPLE_NAMES
+        "Table 5. Estimates of N in the golf-tees experiment. The true N is 250.", "Data", _EXAMPLE_NAMES
     ),
     "example": TableLayout("Estimates for the Scottish needle exchange.", "Data", _EXAMPLE_NAMES),
 }
@@ -62,6 +70,11 @@ _NOTES = [
         cells("example", "mle_geometric", "needle_exchange nan"),
     ),
 ]
+_FIGURES = {
+    "figure1": "Figure 1. Ratios of neighbouring frequencies in the Scottish needle exchange",
+    "figure2": "Figure 2. Observed frequencies, with the Poisson and geometric fits",
+    "figure3": "Figure 3. Beta densities for the heterogeneity in p",
+}
 
 
 def findings(run: Run, seed: int) -> Findings:
@@ -79,12 +92,19 @@ def findings(run: Run, seed: int) -> Findings:
         values=_examples(),
         notes=_NOTES,
         layouts=_LAYOUTS,
+        figure_titles=_FIGURES,
         figures={
             "figure1": ratio_figure("needle_exchange", "geometric", _RATIO_TITLE),
             "figure2": _fits(),
             "figure3": _beta_densities(),
         },
-        tables={"populations": Table(["Population", "Scenario"], populations, "The 22 populations.")},
+        tables={
+            "populations": Table(
+                ["Population", "Scenario"],
+                populations,
+                "The populations of Tables 2 and 3. Each is given by its label in crsim.",
+            )
+        },
     )
 
 

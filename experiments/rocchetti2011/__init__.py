@@ -34,24 +34,33 @@ _NAMES = DATA_NAMES | {
 }
 _LAYOUTS = {
     "table6": TableLayout(
-        "Table 6. The effect of the weights, for negative binomial counts with k = 7, p = 0.8.", "N", _NAMES
+        "Table 6. The effect of different weight matrices. The counts are negative binomial, with k = 7 and "
+        "p = 0.8.",
+        "N",
+        _NAMES,
     ),
     "table7": TableLayout(
-        "Table 7. The data analyses. ML is the negative binomial fit, and C–B is Chao–Bunge.", "Study", _NAMES
+        "Table 7. Data analyses. WLRM is the weighted linear regression, ML is the negative binomial fit, and "
+        "C–B is Chao–Bunge. The p-values are those of the χ² test of fit.",
+        "Study",
+        _NAMES,
     ),
     "table8": TableLayout(
-        "Table 8. RMSE and bias for negative binomial counts with mean 1, or 0.5 where k = 0.5. HM is the "
+        "Table 8. RMSE and bias of the WLRM, HM, Chao–Bunge and Chao estimators. The counts are negative "
+        "binomial with mean 1, or 0.5 where k = 0.5. HM is the "
         "hyperbolic model, and C–B is Chao–Bunge.",
         "Population",
         _NAMES,
     ),
     "table9": TableLayout(
-        "Table 9. The estimated and the true SE of WLRM, for negative binomial counts with mean 1.",
+        "Table 9. Estimated and true standard error of the WLRM estimator. The counts are negative binomial "
+        "with mean 1.",
         "Population",
         {"model_se": "Estimated SE", "se": "True SE"},
     ),
     "table10": TableLayout(
-        "Table 10. WLRM and Chao–Bunge (C–B) at each truncation point m. For the high-fibre polyps we take the "
+        "Table 10. Dependence of the WLRM and Chao–Bunge (C–B) estimators on the truncation point m. "
+        "For the high-fibre polyps we take the "
         "counts above 9 to be 11, 12, 31 and 77, unlike the paper's Table 2.",
         "m",
         _NAMES,
@@ -75,6 +84,11 @@ _ASSUMPTIONS: Assumptions = {
         _select("table7", column="wlrm.se") | _select("table9", column="model_se")
     ),
 }
+_FIGURES = {
+    "figure1": "Figure 1. Ratios and regression line for the methamphetamine data",
+    "figure2": "Figure 2. Ratios and regression line for the butterfly data",
+    "figure3": "Figure 3. Residuals for both treatment groups of the polyps data",
+}
 
 
 def findings(run: Run, seed: int) -> Findings:
@@ -93,6 +107,7 @@ def findings(run: Run, seed: int) -> Findings:
         notes=[_NOTE, *data.NOTES],
         assumptions={**_ASSUMPTIONS, **data.assumptions()},
         layouts=_LAYOUTS,
+        figure_titles=_FIGURES,
         figures=data.figures(),
         tables={"table10_inferred": data.inferred_table()},
     )

@@ -35,7 +35,8 @@ NOTES = [
     CellNote(
         "differs",
         "Table 5's frequencies sum to 83, but its total is 84. All 54 cells of these columns follow from 84 species "
-        "whose counts from 10 to 20 are 10, 11, 11, 12, 12, 13, 14, 17, 17, 18 and 20 (see table10_inferred). We "
+        "whose counts from 10 to 20 are 10, 11, 11, 12, 12, 13, 14, 17, 17, 18 and 20 (see “Table 10 from the "
+        "frequencies that we infer”). We "
         "found these counts by a search against the cells, and have not seen the original data.",
         cells(
             "table10",
@@ -136,7 +137,7 @@ def inferred_table() -> Table:
         for m in dict.fromkeys(key[1] for key in ours)
     ]
     groups = [DATA_NAMES[column.partition(".")[0]] for column in columns]
-    caption = "Table 10 from the frequencies that we infer it used, with the printed values in brackets."
+    caption = "Table 10 from the frequencies that we infer. The printed values are in brackets."
     return Table(["m", *["WLRM", "C–B"] * len(_INFERRED_TAILS)], rows, caption, ["", *groups])
 
 

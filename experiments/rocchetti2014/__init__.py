@@ -42,12 +42,14 @@ _NAMES = {
 }
 _LAYOUTS = {
     "table1": TableLayout(
-        "Table 1. Pledger's mixing distributions of the capture probability, and the share unseen in 6 occasions.",
+        "Table 1. Mixing distributions for individual capture probabilities. They are Pledger's, and P0 is the "
+        "share unseen in 6 occasions.",
         "Choice",
         {"mean": "Mean", "variance": "Variance", "skewness": "Skewness", "p0": "P0"},
     ),
     "table2": TableLayout(
-        "Table 2. Median and MAD at N = 100, m = 6, for the regression, the beta-binomial (BB), the two-point "
+        "Table 2. Median and MAD of the estimators in the simulation. They are at N = 100 and m = 6, "
+        "for the regression, the beta-binomial (BB), the two-point "
         "mixture (2PM), and the bounds of Mao (under ψ) and Chao (under φ). All MADs but the regression's are "
         "multiplied by 1.4826.",
         "Choice",
@@ -55,11 +57,15 @@ _LAYOUTS = {
         last_spans=True,
     ),
     "table6": TableLayout(
-        "Table 6. Coverage of the regression's 95% intervals, and standard errors.", "Choice", _NAMES
+        "Table 6. Standard errors and coverage in the simulation. The coverage is that of the regression's "
+        "95% intervals.",
+        "Choice",
+        _NAMES,
     ),
     "table7": TableLayout(
-        "Table 7. The odds θ of being unseen, Mao's sharpest bound φ, the regression's expected and mean odds, and "
-        "the intrinsic, approximation and estimation biases.",
+        "Table 7. Marginal odds, sharpest lower bound and biases in the simulation. "
+        "The columns are the odds θ of being unseen, Mao's sharpest bound φ, the regression's expected "
+        "and mean odds, and the intrinsic, approximation and estimation biases.",
         "Choice",
         {
             **{"odds": "θ", "sharpest_bound": "φ", "intrinsic_bias": "i-bias", "expected_odds": "E(θ)"},
@@ -67,6 +73,14 @@ _LAYOUTS = {
         },
     ),
     "examples": examples.LAYOUT,
+}
+_FIGURES = {
+    "figure1": "Figure 1. The ratios of simulated data",
+    "figure2": "Figure 2. How well straight lines approximate log(x + α)",
+    "figure3": "Figure 3. The regression line and the true curve of the ratios",
+    "figure4": "Figure 4. The ratios of the golf tees",
+    "figure5": "Figure 5. The ratios of the meadow voles",
+    "figure6": "Figure 6. The ratios of the birds of Hong Kong",
 }
 
 
@@ -90,7 +104,7 @@ def findings(run: Run, seed: int) -> Findings:
         "cover far less often than printed where it is biased low.",
         recipe=[
             "Table 2's MADs for the regression are of the size of unscaled ones, and the other four are scaled. This "
-            "overstates its advantage; mad_unscaled has all five on one scale.",
+            "overstates its advantage; the table “The MADs of Table 2 on one scale” compares all five.",
             "A few replicates decide the SEs of the beta-binomial and the mixture in Table 6.",
             "Coverage compares N with the limits as they are, without rounding them to whole units.",
             "The examples' beta-binomial and mixture use the full likelihood, as the R function that the paper names "
@@ -100,6 +114,7 @@ def findings(run: Run, seed: int) -> Findings:
         notes=NOTES + examples.notes(),
         assumptions=ASSUMPTIONS,
         layouts=_LAYOUTS,
+        figure_titles=_FIGURES,
         figures=figures(seed),
         tables={"mad_unscaled": _unscaled(values), "table2_floor": _with_floor(seed)},
     )
@@ -174,7 +189,7 @@ def _unscaled(values: dict[Key, Value]) -> Table:
         for choice in _CHOICES
     ]
     header = ["Choice", "Regression", "Beta-binomial", "Two-point", "Mao", "Chao"]
-    return Table(header, rows, "Our MADs for Table 2, all unscaled, so that the columns can be compared.")
+    return Table(header, rows, "The MADs of Table 2 on one scale. These are ours, and none is scaled.")
 
 
 def _with_floor(seed: int) -> Table:
@@ -198,7 +213,8 @@ def _with_floor(seed: int) -> Table:
         header += [f"{name} median", f"{name} MAD"]
         distances.append(f"{np.sqrt(np.mean(np.square(gaps))):.1f} for {name}")
     caption = (
-        f"Table 2's columns for Mao's bound (ψ) and the two-point mixture (2PM), with no capture probability below "
+        "Table 2 with a floor on p. "
+        f"These are its columns for Mao's bound (ψ) and the two-point mixture (2PM), with no capture probability below "
         f"{_FLOOR}, and the printed values in brackets. Ours are from {_FLOOR_REPLICATES:,} replicates, fewer than in "
         f"the audit, and the MADs are multiplied by {_NORMAL_MAD}. The root mean square difference of the medians is "
         f"{' and '.join(distances)}. The floor was found by trying, so these cells do not count as matches."

@@ -53,7 +53,7 @@ _SQUARED = CellNote(
 )
 
 LAYOUT = TableLayout(
-    "The examples of section 5, with 95% limits.",
+    "The examples of section 5. The limits are those of 95% intervals.",
     "Data and method",
     _COLUMNS | {row: f"{DATA_NAMES[data]}: {_METHODS[method][0]}" for row, (data, method) in _ROWS.items()},
 )

@@ -110,7 +110,7 @@ NOTES = [
         "differs",
         "About a third of these fits are unbounded, and we count them as infinite. The printed values lie "
         "between ours and those without such fits, as they would if the search had stopped at a finite "
-        "point. The table table2_floor has the fit with a floor on p.",
+        "point. “Table 2 with a floor on p” has such a fit.",
         {
             **cells("table2", "median.two_point", "A3 95.2, A5 98.1, A6 96.3, B3 112.9, C5 78.0"),
             **cells("table2", "mad.two_point", "A3 42.6, A5 41.6, A6 35.1, B3 60.9, C5 27.5"),
@@ -120,7 +120,8 @@ NOTES = [
         "differs",
         "These values are quoted from Mao and You (2009), whose algorithm we have not seen. In 25% to 55% "
         "of the replicates the bound is infinite, and we count it so. The printed medians are near those of a "
-        "search that cannot reach p = 0, as table2_floor shows. We found that floor by trying, so it may explain "
+        "search that cannot reach p = 0, as “Table 2 with a floor on p” shows. "
+        "We found that floor by trying, so it may explain "
         "the column, but it confirms no cell.",
         {
             **cells(

@@ -36,7 +36,8 @@ def main(arguments: list[str]) -> None:
 
     from sim.experiments.overview import tally, verdict_counts
     from sim.experiments.regenerate import DEFAULT_PAPERS, regenerate
+    from sim.report.tables import WIDTH
 
     audit = regenerate(options.papers or DEFAULT_PAPERS, options.out, options.seed, options.workers)
-    print(verdict_counts(audit, "paper").text(), end="")
-    log.info("%s Start reading at %s", tally(audit), options.out / "README.md")
+    print(verdict_counts(audit, "paper").text(WIDTH), end="")
+    log.info("%s\nStart reading at %s", tally(audit), options.out / "README.md")

@@ -11,7 +11,7 @@ from sim.experiments.reruns import Value, exact
 from sim.experiments.rocchetti2011 import data_analyses
 from sim.experiments.rocchetti2014 import examples
 from sim.experiments.rocchetti2014.notes import ASSUMPTIONS, NOTES
-from sim.experiments.side_by_side import side_by_side
+from sim.experiments.side_by_side import ours_alone, side_by_side
 
 from sim.errors import InputError
 
@@ -111,9 +111,7 @@ def test_the_total_comes_with_its_split():
     rows = audit("boehning2011", values | {rates[3]: Value(2, 0, 9)}, [], {"If.": rates[1:]})
     assert " ".join(rows.columns) == "paper table row column printed ours low high verdict note evidence"
     assert tally(rows) == "4 of 21 printed results match: 1 stated, 2 inferred, 1 uninformative."
-    assert verdict_counts(rows, "paper").rows == [
-        ["boehning2011", "21", "4", "0", "0", "0", "17", "1", "2", "1"]
-    ]
+    assert verdict_counts(rows, "paper").rows == [["boehning2011", "21", "1", "2", "1", "0", "0", "0", "17"]]
 
 
 def test_notes_and_assumptions_on_no_cell_or_two_notes_on_one_are_refused():
@@ -151,6 +149,9 @@ def test_our_row_stands_above_the_printed_one():
     assert table.caption.endswith(
         "(d) differs, (u) unexplained. Matches that are weaker evidence: (i) inferred."
     )
+    alone = ours_alone(shown, TableLayout("Caption.", "Study", {"wlrm": "WLRM", "se": "SE"}))
+    assert (alone.header, alone.groups) == (["Study", "N", "SE", "ml", "chao"], ["", "WLRM", "WLRM", "", ""])
+    assert alone.rows == [["scrapie", "459", "50.0", "failed", "-"]]
 
 
 def _data_analyses(values):
@@ -200,7 +201,9 @@ def test_the_shares_put_down_to_rounded_odds_follow_from_them():
         assert f"{odds / (1 + odds):.3f}" == printed[key]
 
 
-@pytest.mark.parametrize("name", ["README.md", "audit.csv", "boehning2011/notes.txt"])
+@pytest.mark.parametrize(
+    "name", ["README.md", "audit.csv", "boehning2011/notes.txt", "boehning2011/README.md"]
+)
 def test_other_files_are_not_overwritten(tmp_path, name):
     mine = tmp_path / name
     mine.parent.mkdir(exist_ok=True)
@@ -225,7 +228,7 @@ def test_a_folder_whose_audit_has_no_evidence_column_is_still_ours(tmp_path):
         path.write_text(old)
     regenerate(["boehning2011"], tmp_path, 1, 1)
     page = (tmp_path / "README.md").read_text(encoding="utf-8")
-    assert page.count("21 of 21 printed results match: 1 stated, 20 inferred, 0 uninformative.") == 3
+    assert page.count("21 of 21 printed results match: 1 stated, 20 inferred, 0 uninformative.") == 2
 
 
 def test_the_examples_of_rocchetti2014_hold_without_weights_or_correction():

@@ -90,7 +90,7 @@ def test_the_committed_audit_is_complete_and_the_manual_quotes_it(paper):
 def test_further_studies_are_not_counted_with_the_five_papers():
     main, further = committed(""), pd.concat(map(committed, FURTHER))
     assert set(main["paper"]) == set(DEFAULT_PAPERS)
-    page = front_page(main, further, dict.fromkeys(PAPERS, "## Title\n\nSummary\n\n"), 1)
+    page = front_page(main, further, dict.fromkeys(PAPERS, "# Title\n\nSummary\n\n"), 1)
     for text in (page, (ROOT / "results" / "README.md").read_text(encoding="utf-8")):
         assert 0 < text.index(tally(main)) < text.index(tally(further))
         assert tally(pd.concat([main, further])) not in text

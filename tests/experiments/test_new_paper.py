@@ -91,7 +91,8 @@ def test_a_new_folder_is_found_run_and_audited(tmp_path):
     )
     subprocess.run([sys.executable, "-m", "sim", "tables", "doe2020"], cwd=tmp_path, check=True)
     assert list(pd.read_csv(tmp_path / "results/doe2020/audit.csv")["verdict"]) == ["match", "unexplained"]
-    assert "(doe2020/table1.md)" in (tmp_path / "results" / "README.md").read_text(encoding="utf-8")
+    assert "(doe2020/README.md)" in (tmp_path / "results" / "README.md").read_text(encoding="utf-8")
+    assert "(table1_ours.csv)" in (tmp_path / "results/doe2020/README.md").read_text(encoding="utf-8")
 
 
 @pytest.fixture(scope="module")

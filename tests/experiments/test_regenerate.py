@@ -34,8 +34,9 @@ def test_all_papers(tmp_path):
     assert audit["evidence"].notna().equals(audit["verdict"] == "match")
     committed = pd.read_csv(Path(__file__).parents[2] / "results" / "audit.csv", dtype=str)
     pd.testing.assert_frame_equal(audit[VERDICT], committed[VERDICT])
-    for link in re.findall(r"\]\(([^#)]+)\)", (out / "README.md").read_text(encoding="utf-8")):
-        assert (out / link).is_file()
+    for page in out.rglob("README.md"):
+        for link in re.findall(r"\]\(([^#)]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / link).is_file()
 
     stored = _replicate_files(out)
     assert stored

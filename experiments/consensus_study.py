@@ -1,6 +1,9 @@
-"""Chooses the two constants of `consensus`, tests it, and compares its interval with every other estimator's.
+"""Chooses the constants of `consensus`, tests it, and compares its interval with every other estimator's.
 
 python -m sim.experiments.consensus_study OUT_DIR
+python -m sim.experiments.consensus_study OUT_DIR RECORDS.csv ...
+
+The second form only tests it, on real records in files with the columns population, count and frequency.
 """
 
 import sys
@@ -12,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sim.estimators.consensus import INFLATED, SPARSE, SPREAD, WEIGHT, with_constants
+from sim.estimators.consensus import INFLATED, SPARSE, SPREAD, UNEVEN, WEIGHT, with_constants
 from sim.estimators.registry import resolve
 from sim.io.datasets import dataset
 from sim.report.style import save
@@ -24,12 +27,16 @@ from sim.study.config.settings import make_design
 from sim.study.design.records import Cell
 
 from .consensus_figure import coverage_against_width
+from .consensus_populations import Population, bundled, records, samples, simulated
 
 SEED = 1
 REPLICATES = 2000
+SHARE_REPLICATES = 400  # for populations that are sampled to a share; only means over many cells are shown
 COMPARED_REPLICATES = 50  # for all estimators, some of which are slow; only means over many cells are shown
 WEIGHTS = (0, 0.5, 1, 1.5, 2)
 SPREADS = (0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5)
+UNEVENS = (1.7, 1.75, 1.8, 1.85, 1.9, 1.95, 2.0, 2.05, 2.1, 2.15, 2.2)
+WIDEST = 0.638  # on the papers' scenarios: a tenth more than the median width of the estimator's version 1
 SIZES = (50, 100, 1000, 10**4, 10**5, 10**6)
 LEVELS = (0.5, 0.8, 0.9, 0.95, 0.99)
 PAPERS = "papers"
@@ -49,7 +56,7 @@ _HARD = [
     {"name": "otis/mb", "behaviour": -1},
     {"name": "poisson", "rate": 2},
 ]
-_SIGMAS, _DRAWS = (1, 1.5, 2), (1000, 3000, 10000)
+_WARNED = "The warning of a sparse sample. Each column is the share of such tables that get it"
 # A data set, and the share of its units that a sample finds.
 _DEPLETED = [("microbial", 0.5), ("microbial", 0.75), ("los_angeles", 0.1), ("los_angeles", 0.3)]
 
@@ -70,12 +77,14 @@ def performance(rows: Any, f: Frequencies, size: float) -> dict[str, float]:
         errors = np.log(np.array([rows.estimate, chao])[:, answered] / size)
         error, chao_error = np.square(errors).sum(axis=1) / answered.sum()
         widths = np.log(upper / lower)
+    missed = np.maximum(lower - size, 0) + np.maximum(size - upper, 0)
     return {
         "coverage": float(np.mean((lower <= size) & (size <= upper))),
         "lower_holds": float(np.mean(~(lower > size))),
         "width": float(np.median(np.where(np.isnan(widths), np.inf, widths))),
         "squared_log_error": error,
         "chao_squared_log_error": chao_error,
+        "interval_score": float(np.mean(np.fmin((upper - lower + 40 * missed) / size, 40))),
     }
 
 
@@ -87,6 +96,7 @@ def overall(cells: pd.DataFrame) -> dict[str, Any]:
         "cells at 0.90": (cells["coverage"] >= 0.9).mean(),
         "least coverage": cells["coverage"].min(),
         "median width": cells["width"].median(),
+        "interval score": cells["interval_score"].mean(),
         "error ratio": np.sqrt(cells["squared_log_error"].sum() / cells["chao_squared_log_error"].sum()),
         "lower limit": cells["lower_holds"].min(),
     }
@@ -99,13 +109,13 @@ def by(cells: pd.DataFrame, *keys: str) -> pd.DataFrame:
 
 
 def trials(cells: Iterable[Cell]) -> pd.DataFrame:
-    """Each cell's performance with each pair of constants, on the same tables."""
+    """Each cell's performance with each weight and spread, on the same tables. Unevenness is left out."""
     rows = []
     for cell in cells:
         f = cell.scenario.sample(cell.size, REPLICATES, SEED)
         for weight, spread in product(WEIGHTS, SPREADS):
             with np.errstate(all="ignore"):
-                result = with_constants(f, 0.95, weight, spread)
+                result = with_constants(f, 0.95, weight, spread, uneven=0)
             constants = {"weight": weight, "spread": spread}
             rows.append(kind(cell) | constants | performance(result, f, cell.true_size))
     return pd.DataFrame(rows)
@@ -132,12 +142,80 @@ def left_out(tried: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(with_pair(rows, *choose(tried[tried["family"] != name])) for name, rows in families)
 
 
+def narrow_enough(cells: Iterable[Cell]) -> list[float]:
+    """The factors for unevenness that keep the median width on the papers' scenarios within its limit."""
+    rows = []
+    for cell in cells:
+        if kind(cell)["group"] == PAPERS:
+            rows += _with_factors(cell.scenario.sample(cell.size, REPLICATES, SEED), cell.true_size, UNEVENS)
+    widths = pd.DataFrame(rows).groupby("uneven")["width"].median()
+    return list(widths.index[widths <= WIDEST])
+
+
+def _with_factors(f: Frequencies, size: float, factors: Iterable[float]) -> list[dict[str, float]]:
+    with np.errstate(all="ignore"):
+        results = {uneven: with_constants(f, 0.95, WEIGHT, SPREAD, uneven) for uneven in factors}
+    return [{"uneven": uneven} | performance(result, f, size) for uneven, result in results.items()]
+
+
+def uneven_trials(populations: Iterable[Population], factors: list[float]) -> pd.DataFrame:
+    """Each cell's performance with each factor for unevenness, on the same tables."""
+    cells = samples(populations, SHARE_REPLICATES, SEED)
+    return pd.DataFrame(cell | row for cell, f in cells for row in _with_factors(f, cell["size"], factors))
+
+
+def choose_uneven(tried: pd.DataFrame) -> float:
+    """The least factor with a mean coverage of 0.95, and of 0.88 at each share, or else the largest."""
+    coverage = tried.pivot_table("coverage", index="uneven", columns="share")
+    enough = (coverage.mean(axis=1) >= 0.95) & (coverage.min(axis=1) >= 0.88)
+    return float(min(coverage.index[enough], default=coverage.index.max()))
+
+
+def uneven_left_out(tried: pd.DataFrame) -> pd.DataFrame:
+    """Each family's cells, with the factor that the other families choose."""
+    return pd.concat(
+        rows[rows["uneven"] == choose_uneven(tried[tried["family"] != name])]
+        for name, rows in tried.groupby("family", sort=False)
+    )
+
+
+def at_shares(populations: Iterable[Population]) -> pd.DataFrame:
+    """Each cell's performance, on other tables than those on which the constants are chosen."""
+    cells = samples(populations, SHARE_REPLICATES, SEED + 1)
+    return pd.DataFrame(cell | _judged("consensus", f, cell["size"]) for cell, f in cells)
+
+
+def by_share(cells: pd.DataFrame) -> pd.DataFrame:
+    """For each number of occasions, a row for each share and one for all."""
+    both = pd.concat([cells, cells.assign(share="all")]).sort_values("occasions", kind="stable")
+    table = by(both, "occasions", "share")
+    return table.assign(occasions=table["occasions"].replace(0, "none"))
+
+
+def warned(cells: pd.DataFrame) -> dict[str, float]:
+    """How often the warning of a sparse sample appears, for different kinds of table."""
+    weak, sparse, missed = cells["coverage"] < 0.9, cells[SPARSE.code], cells["warned_miss"]
+    return {
+        "range misses": missed.sum() / (1 - cells["coverage"]).sum(),
+        "range holds": (sparse - missed).sum() / cells["coverage"].sum(),
+        "cells below 0.90": sparse[weak].mean(),
+        "other cells": sparse[~weak].mean(),
+    }
+
+
 def _measured(label: str, cell: Cell, size: int, replicates: int) -> dict[str, float]:
     """Its tables are not those on which the constants are chosen."""
     f = cell.scenario.sample(size, replicates, SEED + 1)
+    return _judged(label, f, cell.scenario.true_size(size))
+
+
+def _judged(label: str, f: Frequencies, size: float) -> dict[str, float]:
+    """The performance, and how often each warning appears."""
     rows = resolve(label)(f)
     notes = {note.code: float(np.mean(rows.notes.get(note, False))) for note in (INFLATED, SPARSE)}
-    return performance(rows, f, cell.scenario.true_size(size)) | notes
+    held = (rows.lower <= size) & (size <= rows.upper)
+    warned_miss = float(np.mean(rows.notes.get(SPARSE, False) & ~held))
+    return performance(rows, f, size) | notes | {"warned_miss": warned_miss}
 
 
 def by_size(cells: Iterable[Cell]) -> pd.DataFrame:
@@ -171,17 +249,7 @@ def hard_cases() -> pd.DataFrame:
         {"scenario": cell.scenario.label} | _measured("consensus", cell, cell.size, REPLICATES)
         for cell in cells
     ]
-    return pd.DataFrame(rows).drop(columns=["squared_log_error", "chao_squared_log_error"])
-
-
-def uneven() -> pd.DataFrame:
-    """Lognormal communities of 1,000 species, with a new one for each replicate."""
-    rows = []
-    for sigma, draws in product(_SIGMAS, _DRAWS):
-        community = scenario("community/lognormal", sigma=sigma, draws=draws, redraw=True)
-        f = community.sample(1000, REPLICATES, SEED + 1)
-        rows.append({"sigma": f"{sigma:g}", "draws": draws} | _limits(f, 1000))
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows)[["scenario", "coverage", "lower_holds", "width", INFLATED.code, SPARSE.code]]
 
 
 def without_replacement() -> pd.DataFrame:
@@ -225,38 +293,76 @@ def compared(cells: Iterable[Cell]) -> pd.DataFrame:
 
 def main(out: Path) -> None:
     cells = make_design({"study": "benchmark"}).cells
-    tried = trials(cells)
-    if (chosen := choose(tried)) != (WEIGHT, SPREAD):
-        print(f"The study chooses {chosen}, but consensus uses {WEIGHT, SPREAD}.", file=sys.stderr)
+    tried, tried_uneven = trials(cells), uneven_trials(simulated(), narrow_enough(cells))
+    chosen, used = (*choose(tried), choose_uneven(tried_uneven)), (WEIGHT, SPREAD, UNEVEN)
+    if chosen != used:
+        print(f"The study chooses {chosen}, but consensus uses {used}.", file=sys.stderr)
     final = pd.DataFrame(kind(cell) | _measured("consensus", cell, cell.size, REPLICATES) for cell in cells)
-    unseen, comparison = left_out(tried), compared(cells)
+    uneven, real, comparison = at_shares(simulated()), at_shares(bundled()), compared(cells)
+    groups = {"benchmark": final, "uneven communities": uneven, "bundled data sets": real}
     sections = {
-        f"With its own constants. All families together choose the weight {chosen[0]:g} and the spread "
-        f"{chosen[1]:g}": pd.concat([by(final, "group"), by(final.assign(group="all"), "group")]),
-        "Each family, with the constants that the other families choose": by(
-            unseen, "family", "weight", "spread"
+        "The benchmark. These are the cells of `study=benchmark`": pd.concat(
+            [by(final, "group"), by(final.assign(group="all"), "group")]
         ),
-        "The same cells by group": pd.concat([by(unseen, "group"), by(unseen.assign(group="all"), "group")]),
-        "The cells with coverage below 0.90": final.query("coverage < 0.9")[["scenario", "size", "coverage"]],
+        "The benchmark's cells with coverage below 0.90": final.query("coverage < 0.9")[
+            ["scenario", "size", "coverage"]
+        ],
+        "Uneven communities. They are lognormal with σ up to 2.5, Zipf with exponents up to 2, log-series with x up to "
+        "0.9999, and records of lognormal and Zipf communities, with about 50, 200 and 1,000 units": by_share(
+            uneven
+        ),
+        "Uneven communities by family": by(uneven, "family", "share"),
+        "The bundled data sets at each share. They had no part in choosing the factor for unevenness": by_share(
+            real
+        ),
+        "The weight and the spread. They are chosen on the benchmark, without the term for unevenness. The weight is "
+        "the one whose worst family has the least error ratio. The spread is the least with a mean coverage of 0.95, "
+        "0.93 in each family, and 0.90 in nine cells of ten. All families together choose "
+        f"{chosen[0]:g} and {chosen[1]:g}. Each row has the constants that the other families choose": by(
+            left_out(tried), "family", "weight", "spread"
+        ),
+        "The factor for unevenness. It is the least that gives the uneven communities a mean coverage of 0.95, and "
+        f"0.88 at each share, but is never so large that the papers' median width exceeds {WIDEST}. "
+        f"All families together choose {chosen[2]:g}. Each row has the factor that the other "
+        "families choose. The form of the method was chosen with all families in view": by(
+            uneven_left_out(tried_uneven), "family", "uneven"
+        ),
+        _WARNED: pd.DataFrame({"cells": name} | warned(rows) for name, rows in groups.items()),
         "The papers' scenarios at each N": by_size(cells),
         "Other levels": by_level(cells),
         "Hard cases at N = 1,000. The last two columns say how often each warning is given": hard_cases(),
-        "Uneven communities. Each replicate is a new lognormal community of 1,000 species": uneven(),
         "Without replacement. The individuals are the sightings of a bundled data set": without_replacement(),
     }
     out.mkdir(parents=True, exist_ok=True)
     (out / "consensus.csv").write_text(to_csv(final.round(5)), encoding="utf-8")
     (out / "consensus_intervals.csv").write_text(to_csv(comparison.round(3)), encoding="utf-8")
-    (out / "consensus.md").write_text(_page(sections), encoding="utf-8")
+    (out / "consensus.md").write_text(_page("Consensus, tested by simulation", sections), encoding="utf-8")
     save(coverage_against_width(comparison), out / "consensus.png")
 
 
-def _page(sections: dict[str, pd.DataFrame]) -> str:
+def on_records(out: Path, files: Iterable[Path]) -> None:
+    groups = {file.stem.replace("_", " ").capitalize(): at_shares(records(file)) for file in files}
+    sections = {
+        f"{name}. The records are {', '.join(rows['population'].unique())}": by_share(rows)
+        for name, rows in groups.items()
+    }
+    sections[_WARNED] = pd.DataFrame({"cells": name} | warned(rows) for name, rows in groups.items())
+    out.mkdir(parents=True, exist_ok=True)
+    page = _page("Consensus, tested on real records", sections)
+    (out / "consensus_records.md").write_text(page, encoding="utf-8")
+
+
+def _page(name: str, sections: dict[str, pd.DataFrame]) -> str:
     parts = [
-        "# Consensus, tested by simulation\n",
-        f"Each cell has {REPLICATES:,} replicates, so a coverage near 0.95 has a Monte Carlo error of "
-        f"{np.sqrt(0.95 * 0.05 / REPLICATES):.3f}. A table without an answer counts as a miss. The width is "
-        "log(upper/lower), as the median over the cells of each cell's median. The error ratio is the root mean "
+        f"# {name}\n",
+        "A cell is one population, sampled in one way. Where a share is given, each unit gets a Poisson count in "
+        "proportion to its abundance or recorded count, at the effort that finds this share of the units. With "
+        "occasions, that effort is split evenly among them, and the count is the number on which the unit is seen. "
+        f"Such a cell has {SHARE_REPLICATES} replicates, and any other has {REPLICATES:,}. A table without an answer "
+        "counts as a miss.\n",
+        "The width is log(upper/lower), as the median over the cells of each cell's median. The interval score is the "
+        "width plus 40 times the distance by which the range misses, as a share of N and at most 40. "
+        "The error ratio is the root mean "
         "square of log(estimate/N), divided by that of corrected Chao in the form that suits the data. The column "
         '"lower limit" is the least share, in any cell, of lower limits that are not above N.\n',
     ]
@@ -272,4 +378,8 @@ def _page(sections: dict[str, pd.DataFrame]) -> str:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    folder, *given = map(Path, sys.argv[1:])
+    if given:
+        on_records(folder, given)
+    else:
+        main(folder)

@@ -9,50 +9,75 @@ from sim.inference.intervals import normal_quantile, unseen_se
 from sim.inference.result import Result
 from sim.samples.frequencies import Floats, Frequencies, Mask
 
-# The study chooses both constants.
+# The study chooses the three constants.
 WEIGHT = 1.0  # of the allowance for units that are hard to see
 SPREAD = 0.3  # the error in log f0 that no sample size removes
+UNEVEN = 1.95  # of the larger error that uneven counts imply
 
 INFLATED = Note(
     "inflated_singletons",
     "the singletons look inflated, and false ones can make even the lower limit too high",
 )
-SPARSE = Note("sparse_sample", "most units seem to be unseen, so the upper limit is less reliable than usual")
+SPARSE = Note("sparse_sample", "most units may be unseen, so the upper limit is less reliable than usual")
+WARNINGS = (INFLATED, SPARSE)
 
 
-@estimator(model="geometric:p=0.4", cost=0.2)
+@estimator(model="geometric:p=0.4", cost=0.2, version=2)
 def consensus(f: Frequencies, *, level: float = 0.95) -> Result:
     """An estimate and a range that allow for not knowing the model.
 
     Formula: N = n + U(f1), where U(f1) = f1 (a(f1 − 1) + b f2)/(2 f2 + 3 f3 + 2) + f1²/(f1 + f2), or Chao's
         C = a f1 (f1 − 1)/(2(f2 + 1)) if that is larger. With m occasions, a = 1 − 1/m and b = 1 − 2/m; otherwise
         both are 1. The lower limit is n + C exp(−z √(4/f1 + 1/(f2 + 1) + 1/C)), rounded down. The upper limit is
-        n + U(f1 + 1) exp(z √(s² + 1/(f1 + 1) + 1/(f2 + 1))), rounded up, where s = 0.3 (1 + log max(1, U(f1)/n)).
+        n + U(f1 + 2) exp(z √(s² + 2/(f1 + 2))), rounded up. Here s is the larger of 0.3 (1 + log max(1, U(f1)/n))
+        and 1.95 √(p min(A, 2p D)), where p = (f1 + 2)/n, D = log max(1, p S/n), and A is the share of the seen units
+        with a count above 3. With m occasions, a count x adds x m/(m − x + 1) to S. With an open class, S is unknown,
+        and the minimum is taken to be A.
     Assumes: for the lower limit, that counts are a Poisson or binomial mixture, with no false singletons, no
         response to capture, and occasions that are alike. Drawing much of a population without replacement
         breaks that assumption. For the estimate and the upper limit, that the population is like those on which
-        they were tested: both are too low if abundances are very uneven.
+        they were tested: both are too low if very many units are almost never seen.
         The SE is that of the sampling error alone, so report the limits.
     Undefined: when every unit was seen once.
     Source: crsim's own method, which has not been peer reviewed. It builds on Chao (1987) and on the robust
         Turing estimator of Böhning et al. (2011).
     """
-    return with_constants(f, level, WEIGHT, SPREAD)
+    return with_constants(f, level, WEIGHT, SPREAD, UNEVEN)
 
 
-def with_constants(f: Frequencies, level: float, weight: float, spread: float) -> Result:
-    """The method with any values of its two constants."""
+def with_constants(f: Frequencies, level: float, weight: float, spread: float, uneven: float) -> Result:
+    """The method with any values of its constants."""
     n, f1, f2, z = f.n, f[1], f[2], normal_quantile(level)
     f0, derivatives = _unseen(f, f1, weight)
     bound = _chao(f, f1)
     least = np.where(bound > 0, bound * np.exp(-z * np.sqrt(4 / f1 + 1 / (f2 + 1) + 1 / bound)), 0)
-    error = spread * (1 + np.log(np.maximum(f0 / n, 1)))  # it grows once the unseen outnumber the seen
-    # One more singleton keeps the range open where there are none.
-    most = _unseen(f, f1 + 1, weight)[0] * np.exp(z * np.sqrt(error**2 + 1 / (f1 + 1) + 1 / (f2 + 1)))
+    more = f1 + 2  # the upper limit is most often too low when singletons are few by chance
+    unevenness = _unevenness(f, more / n)
+    usual_error = spread * (1 + np.log(np.maximum(f0 / n, 1)))  # it grows once the unseen outnumber the seen
+    error = np.maximum(usual_error, uneven * unevenness)
+    most = _unseen(f, more, weight)[0] * np.exp(z * np.sqrt(error**2 + 2 / more))
     repeats = f1 < n
-    notes = only_singletons(f) | {INFLATED: _inflated(f) & repeats, SPARSE: (f0 > 1.5 * n) & repeats}
+    sparse = (f0 > 1.5 * n) | ((unevenness > 0) & (f1 > n / 4))
+    notes = only_singletons(f) | {INFLATED: _inflated(f) & repeats, SPARSE: sparse & repeats}
     estimate, se = np.where(repeats, n + f0, np.nan), unseen_se(f, f0, derivatives)
     return Result(estimate, se, notes, lower=n + np.floor(least), upper=n + np.ceil(most))
+
+
+def _unevenness(f: Frequencies, p: Floats) -> Floats:
+    """√(p min(A, 2p D)). Geometric counts with the share p of singletons have the mean 1/p, and so D = 0."""
+    common = np.maximum(f.n - f[1] - f[2] - f[3], 0) / f.n
+    if f.open_from:
+        return np.sqrt(p * common)
+    excess = np.log(np.maximum(p * _sightings(f) / f.n, 1))
+    return np.sqrt(p * np.minimum(common, 2 * p * excess))
+
+
+def _sightings(f: Frequencies) -> Floats:
+    """S. Occasions cap the counts and so hide how common the commonest units are, which is undone here."""
+    if not f.occasions:
+        return f.S
+    classes, m = f.classes(), f.occasions
+    return classes.total(classes.frequencies * classes.counts * m / (m - classes.counts + 1))
 
 
 def _share_left(f: Frequencies, count: int) -> float:

@@ -1,6 +1,7 @@
 """`consensus` against its formula and its promises, and the places where it shows."""
 
 import json
+from collections import Counter
 from dataclasses import replace
 from math import ceil, exp, floor, log, sqrt
 
@@ -13,7 +14,7 @@ import sim
 from sim.analysis.occasions import unequal_occasions
 from sim.cli.estimate import main as estimate
 from sim.errors import InputError
-from sim.estimators.consensus import INFLATED
+from sim.estimators.consensus import INFLATED, SPARSE, SPREAD, WEIGHT, with_constants
 from sim.estimators.definition import Estimator
 from sim.estimators.registry import resolve
 from sim.inference.delta import numerical_se
@@ -27,6 +28,8 @@ TABLES = [
     {4: 9},
     {1: 3114, 2: 163, 3: 23},
     {1: 84, 2: 15, 3: 7, "4+": 12},
+    {1: 40, 2: 12, 3: 6, 4: 9, 5: 30},
+    {1: 60, 2: 10, 3: 4, 4: 2, 5: 12},
 ]
 
 
@@ -44,8 +47,12 @@ def test_the_formula(table, m, level):
         return x and max(x * (a * (x - 1) + b * f2) / (2 * f2 + 3 * f3 + 2) + x**2 / (x + f2), chao(x))
 
     least = chao(f1) and chao(f1) / exp(z * sqrt(4 / f1 + 1 / (f2 + 1) + 1 / chao(f1)))
-    s = 0.3 * (1 + log(max(1, unseen(f1) / n)))
-    most = unseen(f1 + 1) * exp(z * sqrt(s**2 + 1 / (f1 + 1) + 1 / (f2 + 1)))
+    p, common = (f1 + 2) / n, 1 - (f1 + f2 + f3) / n
+    if "4+" not in table:
+        sightings = sum(fx * (x * m / (m - x + 1) if m else x) for x, fx in table.items())
+        common = min(common, 2 * p * log(max(1, p * sightings / n)))
+    s = max(0.3 * (1 + log(max(1, unseen(f1) / n))), 1.95 * sqrt(p * common))
+    most = unseen(f1 + 2) * exp(z * sqrt(s**2 + 2 / (f1 + 2)))
     row = sim.estimate(table, "consensus", occasions=m, level=level).iloc[0]
     expected = [n + unseen(f1), n + floor(least), n + ceil(most)]
     assert row[["estimate", "lower", "upper"]].tolist() == pytest.approx(expected)
@@ -77,6 +84,39 @@ def test_the_lower_limit_holds_where_it_is_sharp_and_chaos_own_does_not_always()
 def test_a_huge_sample_does_not_make_it_overconfident(name):
     rows = resolve("consensus")(sim.scenario(name).sample(10**6, 400))
     assert np.mean((rows.lower <= 10**6) & (rows.upper >= 10**6)) > 0.94
+
+
+@pytest.mark.parametrize("m", [None, 20])
+def test_the_range_holds_in_a_very_uneven_community_and_would_not_without_the_term_for_that(m):
+    """About 45% of the species are seen. The coverages have standard errors of at most 0.03."""
+    rng = np.random.default_rng(1)
+    rates = rng.lognormal(-0.8, 2, (300, 1000))
+    counts = rng.binomial(m, -np.expm1(-rates / m)) if m else rng.poisson(rates)
+    f = sim.Frequencies.from_tables([Counter(row[row > 0].tolist()) for row in counts], m)
+    rows = resolve("consensus")(f)
+    assert np.mean((rows.lower <= 1000) & (rows.upper >= 1000)) > 0.95
+    assert np.mean(with_constants(f, 0.95, WEIGHT, SPREAD, uneven=0).upper >= 1000) < 0.6
+
+
+def test_an_open_class_never_narrows_the_range():
+    rare = {1: 84, 2: 30, 3: 12}
+    tables = [rare | {4: 40}, rare | {10**6: 40}, rare | {"4+": 40}]
+    even, uneven, unknown = (sim.estimate(table, "consensus")["upper"][0] for table in tables)
+    assert even < uneven == unknown
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "low", "high"),
+    [
+        ("negative_binomial", {"k": 0.25, "mean": 1}, 0.9, 1),  # the range often misses here
+        ("poisson", {"rate": 0.3}, 0.9, 1),  # three units in four are unseen
+        ("poisson", {"rate": 1.5}, 0, 0.01),
+        ("geometric", {"p": 0.1}, 0, 0.01),
+    ],
+)
+def test_it_warns_of_a_sparse_sample(name, values, low, high):
+    f = sim.scenario(name, **values).sample(1000, 500)
+    assert low <= resolve("consensus")(f).notes[SPARSE].mean() <= high
 
 
 @pytest.mark.parametrize(("inflation", "low", "high"), [(0, 0, 0.03), (0.3, 0.85, 1)])

@@ -19,7 +19,6 @@ INFLATED = Note(
     "the singletons look inflated, and false ones can make even the lower limit too high",
 )
 SPARSE = Note("sparse_sample", "most units may be unseen, so the upper limit is less reliable than usual")
-WARNINGS = (INFLATED, SPARSE)
 
 
 @estimator(model="geometric:p=0.4", cost=0.2, version=2)

@@ -175,7 +175,7 @@ def test_it_warns_of_lists_that_differ_in_size(capsys, tmp_path, first, second, 
     path.write_text("a,b\n" + "1,0\n" * first + "0,1\n" * second + "1,1\n" * 140)
     opening = printed(capsys, str(path), "--layout", "histories").partition("Population size")[0]
     assert "all occasions are alike" in opening
-    assert ("lists differ in size" in opening) == warned
+    assert ("differ in their catches" in opening) == warned
 
 
 @pytest.mark.parametrize(("time", "low", "high"), [(0, 0, 0.02), (1.5, 0.95, 1)])
@@ -186,7 +186,7 @@ def test_how_often_unequal_occasions_are_noticed(time, low, high):
 
 def test_it_says_which_kind_of_interval_it_has(capsys):
     text = printed(capsys, "cholera", "-e", "consensus")
-    assert "range of consensus is its own" in text
+    assert "the upper limit rests on simulations" in text
     assert "sampling error alone" not in text
     assert "sampling error alone" in printed(capsys, "cholera", "-e", "consensus:interval=wald")
 

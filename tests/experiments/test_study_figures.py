@@ -21,6 +21,7 @@ def test_the_overall_figures_of_the_consensus_study():
     cells = {
         "coverage": [0.5, 0.9, 1],
         "width": [1, 2, 6],
+        "interval_score": [1, 2, 6],
         "lower_holds": [0.9, 0.8, 1],
         "squared_log_error": [1, 1, 2],
         "chao_squared_log_error": [1, 4, 11],
@@ -32,6 +33,7 @@ def test_the_overall_figures_of_the_consensus_study():
             "cells at 0.90": 2 / 3,
             "least coverage": 0.5,
             "median width": 2,
+            "interval score": 3,
             "error ratio": 0.5,
             "lower limit": 0.8,
         }

@@ -18,7 +18,7 @@ CHECKED_EFFORT = 5
 
 # These three were chosen for a low interval score at a coverage of 0.95, on simulated communities alone.
 _PRIOR_MEAN, _PRIOR_SD = 0.5, 0.2  # of θ
-_MODEL_ERROR = 0.3  # as a share of what the unevenness adds to the prediction
+_MODEL_ERROR = 0.2  # as a share of what the unevenness adds to the prediction
 
 _FAR = Note("far_extrapolation", f"the interval has been checked only up to an effort of {CHECKED_EFFORT}")
 NO_REPEATS = Note("no_repeats", "no unit was seen twice, so nothing shows how soon the finds will fall off")
@@ -39,7 +39,7 @@ def new_units(
     Formula: U = f1 (1 − (1 + c u)^(1 − 1/c))/(M r (1 − c)), where M is the number of sightings or occasions,
     r = 2(f2 + 1)/((M − 1) f1) and u = (effort − 1) M log(1 + r). The unevenness c is e^θ − 1, or 0 if that is
     negative, and θ is log(3 f1 f3/(2 f2²)), drawn towards 0.5. With c = 0 the curve is Chao's. The prediction interval
-    is symmetric in √(U + 1), and allows for the chance in both samples and for the error in the curve's shape.
+    is in whole numbers, and allows for the chance in both samples and for the error in the curve's shape.
     Assumes: the further effort samples the same community in the same way, and its rare units have roughly
     gamma-distributed abundances.
     Undefined: with a single sighting or a single occasion.
@@ -49,27 +49,31 @@ def new_units(
     further = size_at(size, effort) - size
     rare = f.dense(3)[:, 1:].T
     weight = _weight(rare, size)
+    f1, f2, f3 = rare
 
-    def predicted(rare: Floats, shift: Floats | float = 0) -> Floats:
-        f1, f2, _ = rare
+    def predicted(f1: Floats, f2: Floats, f3: Floats, shift: Floats | float = 0) -> Floats:
         odds = 2 * (f2 + 1) / ((size - 1) * f1)
-        c = _unevenness(rare, size, weight, shift)
+        c = _unevenness(np.array([f1, f2, f3]), size, weight, shift)
         found = f1 / (size * odds) * found_share(fall_after(further * np.log1p(odds), c), c)
         return np.where(f1 > 0, found, 0)
 
-    units = predicted(rare)
-    errors = [_MODEL_ERROR * (units - predicted(rare, -np.inf))]
-    pull = (1 - weight) * _PRIOR_SD  # the error in θ that comes from drawing it towards the prior mean
-    errors.append((predicted(rare, pull) - predicted(rare, -pull)) / 2)
-    for moved in np.eye(3)[:, :, None] * np.sqrt(np.maximum(rare, 1)):  # each frequency, by its own SD
-        errors.append((predicted(rare + moved) - predicted(np.maximum(rare - moved, 0))) / 2)
-    se = np.sqrt(units + sum(error**2 for error in errors))
+    units = predicted(f1, f2, f3)
+    from_unevenness = units - predicted(f1, f2, f3, -np.inf)
 
-    root = np.sqrt(units + 1)
-    margin = normal_quantile(level) * se / (2 * root)
-    lower, upper = np.floor(np.maximum(root - margin, 1) ** 2 - 1 + 1e-9), np.ceil((root + margin) ** 2 - 1)
-    if not f.occasions:  # a sighting finds at most one unit
-        upper = np.minimum(upper, np.maximum(further, units))
+    def margin(z: float) -> Floats:
+        """Each source of error is moved by z SDs, and their effects are added in squares."""
+        moved = [
+            predicted(_moved(f1, z), f2, f3),
+            predicted(f1, _moved(f2, -z, least=-0.5), f3),
+            predicted(f1, f2, _moved(f3, z)),
+            predicted(f1, f2, f3, z * (1 - weight) * _PRIOR_SD),
+            units + z * _MODEL_ERROR * from_unevenness,
+            _moved(units, z),  # the further sample's own chance
+        ]
+        return np.where(further > 0, np.sqrt(sum((each - units) ** 2 for each in moved)), 0)
+
+    z, se = normal_quantile(level), (margin(-1) + margin(1)) / 2
+    lower, upper = np.maximum(np.floor(units - margin(-z)), 0), np.ceil(units + margin(z))
     defined = (size > 1) & (f.n > 0)
     notes: dict[str, Mask] = {
         TOO_SMALL: ~defined & (f.n > 0),
@@ -77,6 +81,11 @@ def new_units(
         _FAR: defined & (effort > CHECKED_EFFORT),
     }
     return Result(np.where(defined, units, np.nan), se, notes, lower=lower, upper=upper)
+
+
+def _moved(count: Floats, z: float, least: float = 0) -> Floats:
+    """A Poisson count moved by z SDs, on the scale of the square root, where its SD is ½."""
+    return np.maximum(np.maximum(np.sqrt(count + 0.5) + z / 2, 0) ** 2 - 0.5, least)
 
 
 def unevenness(f: Frequencies) -> Floats:
@@ -102,7 +111,7 @@ def _weight(rare: Floats, size: Floats) -> Floats:
 
 
 def _unevenness(rare: Floats, size: Floats, weight: Floats, shift: Floats | float) -> Floats:
-    f1, f2, f3 = rare + 0.5
+    f1, f2, f3 = np.maximum(rare, 0) + 0.5
     observed = np.log(1.5 * f1 * f3 / f2**2 * (size - 1) / np.maximum(size - 2, 1))
     theta = weight * observed + (1 - weight) * _PRIOR_MEAN
     return np.maximum(np.expm1(theta + shift), 0)

@@ -167,10 +167,15 @@ class Accumulation:
 
 def _missed(x: Floats, size: Floats, k: Floats) -> Floats:
     """C(M − x, k)/C(M, k): the chance that k of the M sightings or occasions hold none of a unit's x."""
-    few, many = np.minimum(x, k), np.maximum(x, k)
+    x, size, k = np.broadcast_arrays(x, size, k)
+    missed = (x * k == 0).astype(float)
+    # The chance is below exp(−x k/M), so most of the common units need no work.
+    possible = (x * k > 0) & (x + k <= size) & (x * k < 60 * size)
+    few, many, size = np.minimum(x, k)[possible], np.maximum(x, k)[possible], size[possible]
     # Beta functions keep their digits when M is huge, and differences of log-factorials do not.
-    log = scipy.special.betaln(size - few + 1, few) - scipy.special.betaln(size - many - few + 1, few)
-    return np.where(few == 0, 1, np.where(x + k <= size, np.exp(log), 0))
+    betaln = scipy.special.betaln
+    missed[possible] = np.exp(betaln(size - few + 1, few) - betaln(size - many - few + 1, few))
+    return missed
 
 
 def _found_next(x: Floats, size: Floats, k: Floats) -> Floats:

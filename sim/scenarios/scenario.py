@@ -142,7 +142,7 @@ class Scenario:
         The tables are the same either way.
         """
         key = stream_key(seed, self.content(), size)
-        population = self.population.with_truth(() if truth is True else truth) if truth else self.population
+        population = self.population.with_truth(truth) if truth else self.population
         tables = population.with_seed(seed).batches(size, key, start, stop)
         if not (units and self.spreads):
             return tables

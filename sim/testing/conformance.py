@@ -1,5 +1,6 @@
 """The checks that every estimator should pass, built in or plugged in."""
 
+import textwrap
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -37,7 +38,8 @@ class Conformance:
 
     def __repr__(self) -> str:
         lines = (f"  {check.outcome:<9}{check.name:<16}{check.detail}" for check in self.checks)
-        return "\n".join([self.estimator, *lines])
+        wrapped = (textwrap.fill(line, 100, subsequent_indent=" " * 27) for line in lines)
+        return "\n".join([self.estimator, *wrapped])
 
 
 def check(estimator: Any, scenario: Any = None, *, seed: int = 1) -> Conformance:

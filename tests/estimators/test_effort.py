@@ -153,3 +153,23 @@ def test_new_units_is_exact_for_equal_chances_on_occasions():
 def test_no_further_effort_finds_nothing():
     rows = run("new_units", sim.dataset("cholera"), effort=1)
     assert [rows.estimate[0], rows.lower[0], rows.upper[0]] == [0, 0, 0]
+
+
+@pytest.mark.parametrize("effort", [2, 3, 5])
+def test_new_units_predicts_the_held_back_part_of_real_records(effort):
+    """The records are the bundled ones with exact counts and no occasions.
+
+    The aim is 0.93 to 0.98, give or take two Monte Carlo errors of 0.005. The level 0.8 is the control.
+    """
+    names = "cholera dystrophin scrapie los_angeles methamphetamine "
+    names += "polyps_low polyps_high microbial grizzly_1996 grizzly_1997"
+    rng, held = np.random.default_rng(1), {0.95: [], 0.8: []}
+    for name in names.split():
+        table = sim.dataset(name).to_dict()
+        counts = np.repeat(list(table), list(table.values()))
+        kept = rng.binomial(counts, 1 / effort, (200, len(counts)))
+        f, new = tables(kept), (kept == 0).sum(axis=1)
+        for level, own in held.items():
+            rows = run("new_units", f, effort=effort, level=level)
+            own.append((rows.lower <= new) & (new <= rows.upper))
+    assert np.mean(held[0.8]) < 0.92 <= np.mean(held[0.95]) <= 0.99

@@ -102,8 +102,8 @@ def draw(cell: Cell, methods: Sequence[Method], seed: int, start: int, stop: int
     """A cell's batches, with the histories and the true values that these methods need."""
     estimators = [method.estimator for method in methods]
     needs_units = any(each.needed != "frequencies" for each in estimators)
-    needs_truth = any(each.is_oracle or not each.of_size for each in estimators)
-    return cell.scenario.batches(cell.size, seed, start, stop, needs_units, needs_truth)
+    estimands = [each.estimand for each in estimators if each.is_oracle or not each.of_size]
+    return cell.scenario.batches(cell.size, seed, start, stop, needs_units, estimands)
 
 
 def random_key(cell: Cell, seed: int) -> list[Any]:

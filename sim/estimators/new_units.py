@@ -28,7 +28,8 @@ TOO_SMALL = Note("too_few_occasions", "a single sighting or occasion does not sh
 @estimator(
     estimand=lambda effort=USUAL_EFFORT, level=None: label("new_units", {"effort": effort}),
     model="community/broken_stick:draws=10000",
-    cost=1,
+    cost=2,
+    version=2,
     resamplable=False,
 )
 def new_units(

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from sim.samples.effort import sample_size, size_at
+from sim.samples.effort import sample_size
 from sim.samples.frequencies import Floats, Frequencies, Integers
 
 RELIABLE_EFFORT = 2  # further out, the bias of the extrapolation can be large (Chao et al. 2014)
@@ -22,13 +22,14 @@ _WIDEST = 0.5  # the largest squared coefficient of variation of the intensities
 
 
 def common_coverage(f: Frequencies) -> float:
-    """The highest coverage that every table reaches with twice its effort (Chao and Jost 2012).
+    """The highest coverage that every table has reached, so that comparing them there needs no extrapolation.
 
+    Chao and Jost (2012) go on to twice the effort, but the smaller sample's bias then passes for a difference.
     Empty tables do not count. It is NaN if there are no others.
     """
     with np.errstate(all="ignore"):
         curve = Accumulation(f)
-        coverages = curve.coverage(size_at(curve.size, RELIABLE_EFFORT))[f.n > 0]
+        coverages = curve.coverage(curve.size)[f.n > 0]
     return float(coverages.min()) if len(coverages) else np.nan
 
 

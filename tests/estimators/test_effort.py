@@ -84,11 +84,11 @@ def test_the_corrected_missing_mass_is_one_less_the_coverage_of_inext():
     )
 
 
-def test_the_common_coverage_is_the_least_at_twice_the_effort():
+def test_the_common_coverage_is_the_least_of_the_samples():
     f = Frequencies.from_tables([sim.dataset("golf_tees").to_dict(), {1: 1, 2: 30}, {}], 8)
-    assert common_coverage(f) == pytest.approx(0.9801005)  # iNEXT's, for the first at 16 occasions
+    assert common_coverage(f) == pytest.approx(0.9282323)  # iNEXT's, for the first
     rows = run("richness_at", f, coverage=common_coverage(f))
-    assert [rows.note(0), rows.note(1)] == ["", ""]
+    assert rows.estimate[0] == pytest.approx(162)
 
 
 @pytest.mark.parametrize(

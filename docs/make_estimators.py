@@ -71,6 +71,12 @@ OTHER_CHECKS = [
         "The likelihood, integrated and maximised in plain R",
         "mle_logit_normal",
     ),
+    ("test_effort.test_agrees_with_inext", "R: iNEXT 3.0.1, on two bundled data sets", "richness_at"),
+    (
+        "test_effort.test_new_units_is_exact_for_gamma_abundances_in_a_huge_population",
+        "The exact value under gamma abundances",
+        "new_units",
+    ),
     ("test_regression.test_ratio_binomial", "Least squares with dense matrices", "ratio_binomial"),
     (
         "test_likelihood.test_scipy_finds_no_higher_likelihood",

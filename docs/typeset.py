@@ -28,7 +28,7 @@ _OPERATORS = {
 _OPERATORS |= {"..": r"\dots", "<": r"\lt", ">": r"\gt", "≤": r"\le", "≥": r"\ge", "≠": r"\ne"}
 _BRACKETS = {"(": (")", r"\left( {} \right)"), "⌊": ("⌋", r"\left\lfloor {} \right\rfloor"), "{": ("}", "{}")}
 _RAISED = {"²": "^2", "³": "^3", "⁴": "^4", "ᵀ": r"^\top", "!": "!"}
-_TOKEN = re.compile(rf" / |{'|'.join(_FUNCTIONS)}|(?<=_)[a-z]+|[A-Za-z]\d+|\d+(?:[.,]\d+)*|\.\.|.")
+_TOKEN = re.compile(r" / |[a-z]{3,}|(?<=_)[a-z]+|[A-Za-z]\d+|\d+(?:[.,]\d+)*|\.\.|.")
 
 
 def markdown(text: str) -> str:
@@ -36,6 +36,8 @@ def markdown(text: str) -> str:
     words = re.findall(r"(?:`+[^`]+`+|\S)+", text)
     prose = [_is_prose(word) for word in words]
     for i, word in enumerate(words):
+        if "`" not in word and {"=", "+", "−"} & {*words[max(i - 1, 0) : i + 2]}:
+            prose[i] = False  # an option's name within a formula
         starts_sentence = i == 0 or words[i - 1][-1] in ".;:"
         if (word == "a" or (word == "A" and starts_sentence)) and prose[i + 1 : i + 2] == [True]:
             prose[i] = i == 0 or words[i - 1] not in _OPERATORS
@@ -137,6 +139,8 @@ def _atom(tokens: list[str], fraction: str) -> str:
         return rf"\sqrt{{{_bare([_factor(tokens, fraction)])}}}"
     if token in _FUNCTIONS:
         return rf"\mathrm{{{token}}}~" if token == "logit" else rf"\{token}"
+    if re.fullmatch(r"[a-z]{3,}", token):
+        return rf"\mathrm{{{token}}}"
     if token in _SUMS:
         return _SUMS[token]
     if _GREEK.fullmatch(token):

@@ -53,7 +53,10 @@ def write_mathml(translator: HTML5Translator, node: nodes.math | nodes.math_bloc
     mathml = convert(node.astext(), display=display)
     if "\\" in mathml:  # a command that the converter does not know
         logging.getLogger(__name__).warning("cannot set %s", node.astext(), location=node)
-    translator.body.append(mathml)
+    # As operators, the names of functions get space around them.
+    translator.body.append(
+        re.sub(r"<mi>(exp|log)</mi>", r'<mo lspace=".17em" rspace=".17em">\1</mo>', mathml)
+    )
     raise nodes.SkipNode
 
 

@@ -34,7 +34,12 @@ numpydoc_show_class_members = False
 html_theme = "pydata_sphinx_theme"
 html_title = f"crsim {release}"
 html_show_copyright = html_copy_source = html_use_index = False
-html_theme_options = {"navbar_center": [], "secondary_sidebar_items": ["page-toc"], "show_toc_level": 2}
+# The results have wide tables, which need the room of the second sidebar.
+html_theme_options = {
+    "navbar_center": [],
+    "secondary_sidebar_items": {"docs/**": ["page-toc"]},
+    "show_toc_level": 2,
+}
 html_sidebars = {"**": ["pages.html"]}
 html_math_renderer = "mathml"
 html_static_path = ["manual.css"]

@@ -36,6 +36,10 @@ def test_unknown_notation_stays_as_it_was_written(text):
     assert markdown(text) == text
 
 
+def test_an_option_stays_within_its_formula():
+    assert markdown("so u = effort − 1 here") == r"so $u = \mathrm{effort} - 1$ here"
+
+
 def test_no_number_of_a_docstring_is_lost():
     for entry in registered().values():
         text = " ".join((inspect.getdoc(entry.function) or "").split())

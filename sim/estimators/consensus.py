@@ -19,6 +19,11 @@ INFLATED = Note(
     "the singletons look inflated, and false ones can make even the lower limit too high",
 )
 SPARSE = Note("sparse_sample", "most units may be unseen, so the upper limit is less reliable than usual")
+FEW_OCCASIONS = Note(
+    "few_occasions",
+    "so few occasions cannot show how much the units differ, so the upper limit may be too low",
+)
+WARNINGS = (INFLATED, SPARSE, FEW_OCCASIONS)
 
 
 @estimator(model="geometric:p=0.4", cost=0.2, version=2)
@@ -58,6 +63,8 @@ def with_constants(f: Frequencies, level: float, weight: float, spread: float, u
     repeats = f1 < n
     sparse = (f0 > 1.5 * n) | ((unevenness > 0) & (f1 > n / 4))
     notes = only_singletons(f) | {INFLATED: _inflated(f) & repeats, SPARSE: sparse & repeats}
+    if f.occasions and f.occasions <= 3:  # no count is above 3, so the unevenness is always 0
+        notes[FEW_OCCASIONS] = repeats & ~sparse
     estimate, se = np.where(repeats, n + f0, np.nan), unseen_se(f, f0, derivatives)
     return Result(estimate, se, notes, lower=n + np.floor(least), upper=n + np.ceil(most))
 

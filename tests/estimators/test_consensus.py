@@ -14,7 +14,7 @@ import sim
 from sim.analysis.occasions import unequal_occasions
 from sim.cli.estimate import main as estimate
 from sim.errors import InputError
-from sim.estimators.consensus import INFLATED, SPARSE, SPREAD, WEIGHT, with_constants
+from sim.estimators.consensus import FEW_OCCASIONS, INFLATED, SPARSE, SPREAD, WEIGHT, with_constants
 from sim.estimators.definition import Estimator
 from sim.estimators.registry import resolve
 from sim.inference.delta import numerical_se
@@ -117,6 +117,12 @@ def test_an_open_class_never_narrows_the_range():
 def test_it_warns_of_a_sparse_sample(name, values, low, high):
     f = sim.scenario(name, **values).sample(1000, 500)
     assert low <= resolve("consensus")(f).notes[SPARSE].mean() <= high
+
+
+@pytest.mark.parametrize(("m", "warned"), [(2, True), (3, True), (4, False), (None, False)])
+def test_it_warns_of_too_few_occasions_to_see_unevenness(m, warned):
+    note = sim.estimate({1: 50, 2: 60}, "consensus", occasions=m)["note"][0]
+    assert (FEW_OCCASIONS in note) == warned
 
 
 @pytest.mark.parametrize(("inflation", "low", "high"), [(0, 0, 0.03), (0.3, 0.85, 1)])

@@ -77,6 +77,11 @@ class Distribution:
         return cls(*fields)
 
     @classmethod
+    def wide_start(cls, mean: Floats) -> tuple[Floats, Floats] | None:
+        """A t and a value of the one parameter, from which to fit counts that vary far more than Poisson ones."""
+        return None
+
+    @classmethod
     def mixes_p(cls, family: str) -> bool:
         """Whether a mixing distribution of this family describes a probability p, rather than t itself."""
         return cls.on_occasions and family not in ("gamma", "lognormal")

@@ -122,7 +122,7 @@ def mle_negative_binomial(
     return maximum_likelihood(Model("negative_binomial", cutoff=cutoff, likelihood=likelihood), f)
 
 
-@estimator(model="conway_maxwell", cost=100, fits=Model("conway_maxwell"))
+@estimator(model="conway_maxwell", cost=100, fits=Model("conway_maxwell"), version=2)
 def mle_conway_maxwell(f: Frequencies, *, likelihood: Likelihood = "conditional") -> Result:
     """Maximum likelihood for Conway–Maxwell–Poisson counts.
 

@@ -20,6 +20,7 @@ from sim.samples.frequencies import Classes, Floats, Integers
 _STEP = 1e-4  # of a difference, in units of the SD that one observation would give the parameter
 _MOST_ENTRIES = 100_000  # tables times classes, at once
 _LARGEST_T = 1e15
+_WIDE = 100  # a variance over the mean
 _ENDLESS = 1000  # no finite maximum has f0 above this times n²: one doubleton among singletons gives about n²
 
 
@@ -185,6 +186,10 @@ def _starts(model: Model, x: Floats, f: Floats, occasions: int | None) -> list[F
         starts.append(
             np.column_stack(np.broadcast_arrays(*shares, *(np.log(t) + offsets[:, None]), *_own(model)[2]))
         )
+    # For such counts the Poisson's log-likelihood is so low that its rounding swamps the differences.
+    wide = _total(f * (x - mean[:, None]) ** 2) > _WIDE * _total(f * x)
+    if k == 1 and (other := model.distribution.wide_start(mean[wide])):
+        starts[0][wide, -2:] = np.column_stack([np.log(other[0]), other[1]])
     return starts
 
 

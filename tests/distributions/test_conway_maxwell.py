@@ -3,11 +3,13 @@
 import mpmath
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, special, stats
 
 import sim
 from sim.distributions.conway_maxwell import ConwayMaxwell
 from sim.errors import InputError
+from sim.estimators.fitted import fit_model
+from sim.samples.frequencies import Frequencies
 
 
 @pytest.mark.parametrize(
@@ -23,6 +25,17 @@ def test_the_normaliser_is_the_sum_of_its_series(rate, dispersion):
         expected = -float(mpmath.log(mpmath.fsum(terms)))
     assert ConwayMaxwell(dispersion).log_pmf(np.zeros(1), np.array([rate]))[0] == pytest.approx(
         expected, rel=1e-12
+    )
+
+
+@pytest.mark.parametrize(
+    ("rate", "dispersion"), [(0.98, 1e-9), (0.9999, 1e-9), (1, 1e-5), (0.99, 1e-3), (1.02, 0.003), (9000, 1)]
+)
+def test_so_is_that_of_a_law_too_wide_to_sum(rate, dispersion):
+    y = np.arange(500_000)
+    expected = -special.logsumexp(y * np.log(rate) - dispersion * special.gammaln(y + 1))
+    assert ConwayMaxwell(dispersion).log_pmf(np.zeros(1), np.array([rate]))[0] == pytest.approx(
+        expected, rel=1e-14
     )
 
 
@@ -60,3 +73,30 @@ def test_the_fit_needs_a_count_of_three_and_stops_at_the_geometric():
     assert rows["status"][0] == "undefined" and "3 times or more" in rows["note"][0]
     ours, geometric = sim.estimate("scrapie", ["mle_conway_maxwell", "mle_geometric"])["estimate"]
     assert ours == pytest.approx(geometric, rel=1e-6)
+
+
+@pytest.mark.parametrize("largest", [10**4, 10**5, 5 * 10**6, 5 * 10**7])
+def test_with_one_huge_count_the_fit_is_the_geometric(largest):
+    """The geometric is the widest case, and its estimate is nS/(S − n)."""
+    table = {1: 120, 2: 50, 3: 30, 40: 14, largest: 1}
+    n, sightings = sum(table.values()), sum(x * f for x, f in table.items())
+    row = sim.estimate(table, "mle_conway_maxwell").iloc[0]
+    assert row["status"] == "ok"
+    assert row["estimate"] - n == pytest.approx(n * n / (sightings - n), rel=1e-3)
+
+
+def test_wide_counts_reach_the_maximum_that_scipy_finds():
+    counts = np.random.default_rng(1).negative_binomial(2, 0.002, 200) + 1
+    y = np.arange(1, 30_000)
+    log_factorials = special.gammaln(y + 1)
+
+    def loss(point):
+        logs = (point[0] * y - point[1] * log_factorials) / 1000
+        return len(counts) * special.logsumexp(logs) - logs[counts - 1].sum()
+
+    best = optimize.minimize(loss, [5, 1], method="Nelder-Mead", options={"fatol": 1e-8, "xatol": 1e-3})
+    table = dict(zip(*np.unique(counts, return_counts=True), strict=True))
+    assert best.x[1] > 0.1
+    assert fit_model(Frequencies.from_tables([table]), "mle_conway_maxwell").loglik == pytest.approx(
+        -best.fun, abs=1e-5
+    )

@@ -18,7 +18,7 @@ def _own_model(time: bool = False, behaviour: bool = False, covariates: str | No
     return {"occasions": 6} | population_with(covariates, "logit", logit)
 
 
-@estimator(model=_own_model, needs="histories", cost=30)
+@estimator(model=_own_model, needs="histories", cost=20, version=2)
 def huggins(
     units: Units, *, time: bool = False, behaviour: bool = False, covariates: Covariates = None
 ) -> Result:

@@ -96,12 +96,13 @@ def design_matrix(units: Units, formula: str | None) -> DesignMatrix:
             columns[factor] = [np.where(finite, x, 0.0)]
         else:
             columns[factor] = [x]
-    rows = [np.ones(len(units.counts))]
-    for term in terms:
-        for parts in product(*(columns[factor] for factor in term)):
-            rows.append(math.prod(parts, start=rows[0]))
+    products = [(), *(parts for term in terms for parts in product(*(columns[factor] for factor in term)))]
+    rows = np.ones((len(products), len(units.counts)))
+    for row, parts in zip(rows, products, strict=True):
+        for part in parts:
+            row *= part
     occurring = {factor: _levels_in_each(units, columns[factor]) for factor in levels}
-    return DesignMatrix(np.array(rows), _rank(terms, occurring), unusable)
+    return DesignMatrix(rows, _rank(terms, occurring), unusable)
 
 
 def _values(units: Units, factor: Factor) -> tuple[np.ndarray, int | None]:

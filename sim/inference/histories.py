@@ -44,13 +44,24 @@ def distinct(units: Units) -> Units:
     return replace(replace(units, covariates={}, levels={}, weights=None).rows(rows, start), weights=weights)
 
 
+def aic(units: Units, loglik: Floats, parameters: Floats) -> Floats:
+    """That of `fit_statistics`, for units whose histories need not be distinct."""
+    assert units.histories is not None
+    start, _, y = _distinct(*read_only(units.start, units.histories, weights_of(units)))
+    return _aic(start, y, loglik, parameters)
+
+
+def _aic(start: Integers, y: Floats, loglik: Floats, parameters: Floats) -> Floats:
+    table = np.repeat(np.arange(len(start) - 1), np.diff(start))
+    return 2 * (parameters + np.bincount(table, scipy.special.gammaln(y + 1), len(start) - 1) - loglik)
+
+
 def fit_statistics(table: Units, loglik: Floats, parameters: Floats) -> dict[str, Floats]:
     """AIC, deviance and degrees of freedom, where `loglik` is Σ y log μ − μ over the `distinct` histories."""
     y = weights_of(table)
-    factorials = np.bincount(table.table, scipy.special.gammaln(y + 1), len(table))
     saturated = table.total(np.log(y) - 1)
     return {
-        "aic": 2 * (parameters + factorials - loglik),
+        "aic": _aic(table.start, y, loglik, parameters),
         "deviance": np.maximum(2 * (saturated - loglik), 0),
         "df": np.where(np.isnan(loglik), np.nan, 2.0 ** (table.occasions or 0) - 1 - parameters),
     }
@@ -66,16 +77,18 @@ def _distinct(start: Integers, histories: Histories, weights: Floats) -> tuple[I
         np.empty(len(weights)),
     )
     for table in range(len(start) - 1):
-        most, bits = min(start[table + 1] - start[table], 1 << min(occasions, 60)), 1
+        a, b = start[table], start[table + 1]
+        most, bits = min(b - a, 1 << min(occasions, 60)), 1
         while 1 << bits < 4 * most:
             bits += 1
         slots, mask = np.full((1 << bits, 3), -1), (1 << bits) - 1
-        for i in range(start[table], start[table + 1]):
-            low = high = 0
-            for j in range(min(occasions, 64)):
-                low = 2 * low + histories[i, j]
-            for j in range(64, occasions):
-                high = 2 * high + histories[i, j]
+        own, words = histories[a:b], np.zeros((2, b - a), np.int64)
+        for j in range(occasions):
+            word = words[j // 64]
+            for i in range(b - a):
+                word[i] = 2 * word[i] + own[i, j]
+        for i in range(a, b):
+            low, high = words[0, i - a], words[1, i - a]
             slot = ((low + 12345 * high) * 0x5851F42D4C957F2D >> 64 - bits) & mask
             while slots[slot, 0] >= 0 and (slots[slot, 1] != low or slots[slot, 2] != high):
                 slot = (slot + 1) & mask

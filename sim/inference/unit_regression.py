@@ -6,7 +6,15 @@ import numpy as np
 
 from sim.errors import InputError, Note
 from sim.inference.design_matrix import DesignMatrix, design_matrix
-from sim.inference.histories import distinct, fit_statistics, histories_of, none_unseen, read_only, weights_of
+from sim.inference.histories import (
+    aic,
+    distinct,
+    fit_statistics,
+    histories_of,
+    none_unseen,
+    read_only,
+    weights_of,
+)
 from sim.inference.optimise import unit_regression as compiled
 from sim.inference.optimise.unit_likelihood import (
     CHAO,
@@ -100,9 +108,11 @@ class Fit:
     def strata(self, codes: Integers) -> tuple[Floats, Floats, Floats]:
         """n, N and its SE in each group of units."""
         n = np.bincount(codes, self.weights).astype(float)
-        unseen, variance, _ = compiled.totals(
-            self.model, self.sample, self.weights, self.point, self.covariance, codes, len(n)
-        )
+        unseen, variance = np.empty((2, len(n)))
+        for code in range(len(n)):
+            rows = np.flatnonzero(codes == code)
+            own = self.sample.counts[rows], self.weights[rows], self.sample.basis.take(rows, axis=1)
+            unseen[code], variance[code], _ = compiled.totals(self.model, *own, self.point, self.covariance)
         return n, n + unseen, np.sqrt(variance)
 
 
@@ -203,8 +213,9 @@ def _as_loglinear(model: Regression, has_covariates: bool) -> str | None:
 
 def _history_statistics(units: Units, rows: Floats, has_covariates: bool) -> dict[str, Floats]:
     """The AIC counts n as a Poisson variable, which puts it on the scale of the log-linear models."""
-    table = distinct(units) if has_covariates else units  # without them, the rows are distinct already
-    settled = rows[:, compiled.OUTCOME] != compiled.NOT_CONVERGED
-    loglik, n = np.where(settled, rows[:, compiled.LOGLIK], np.nan), units.n
-    statistics = fit_statistics(table, loglik + n * np.log(n) - n, rows[:, compiled.PARAMETERS] + 1)
-    return {"aic": statistics["aic"]} if has_covariates else statistics
+    settled, n = rows[:, compiled.OUTCOME] != compiled.NOT_CONVERGED, units.n
+    loglik = np.where(settled, rows[:, compiled.LOGLIK], np.nan) + n * np.log(n) - n
+    parameters = rows[:, compiled.PARAMETERS] + 1
+    if has_covariates:
+        return {"aic": aic(units, loglik, parameters)}
+    return fit_statistics(units, loglik, parameters)  # the rows are distinct already

@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.inference.optimise.vector_log import log
+from sim.inference.optimise.vector_log import exp, log
+from sim.inference.optimise.vector_sums import dot, multiply
 from sim.jit import jit
 from sim.samples.frequencies import Floats
 
 ZELTERMAN, CHAO, POISSON, GEOMETRIC, HUGGINS = range(5)
 _WIDE = 24  # with more terms than this, the matrix product is left to BLAS
-PIECE = 256  # units are taken so many at a time, which keeps the work in the cache and the rounding small
-WORK_ROWS = 12  # of the work space, besides two for each period
+PIECE = 520  # units are taken so many at a time, which keeps the work in the cache and the rounding small
+WORK_ROWS = 13  # of the work space, besides two for each period
 HIGHEST = 300.0  # a larger log odds could overflow
 
 
@@ -45,7 +46,7 @@ def log_likelihood(
     model: Regression, s: Sample, point: Floats, gradient: Floats, hessian: Floats, work: Floats
 ) -> float:
     """The log-likelihood, up to a constant for counts. Its derivatives go in the arrays."""
-    (terms, units), total = s.basis.shape, 0.0
+    (terms, units), total, sums = s.basis.shape, 0.0, work[12]
     for j in range(len(point)):
         gradient[j] = s.captures[j - terms + 1] if terms <= j < terms + model.periods - 1 else 0.0
         total += gradient[j] * point[j]
@@ -61,34 +62,54 @@ def log_likelihood(
             work[3, : b - a],
         )
         predict(s.basis, a, point, eta)
-        if model.family == HUGGINS:
-            _history_terms(model, s, a, b, point, gradient, hessian, work)
-        else:
+        if model.family != HUGGINS:
             for i in range(b - a):
                 v, d, h = _count_terms(model.family, y[i], eta[i]) if w[i] else (0.0, 0.0, 0.0)
                 value[i], score[i], information[i] = v, w[i] * d, w[i] * h
-        total += dot(value, w)
+        elif model.periods == 1 and not model.behaviour:
+            _binomial_terms(model.occasions, y, w, work)
+        else:
+            _history_terms(model, s, a, b, point, gradient, hessian, work)
+        total += dot(value, w, sums)
+        add_products(s.basis, a, score, gradient, sums)
         if terms > _WIDE:
-            products = _products(s.basis, a, information)
-        for j in range(terms):
-            gradient[j] += dot(s.basis[j, a:b], score)
-            for k in range(j + 1):
-                if terms > _WIDE:
-                    hessian[j, k] -= products[j, k]
-                else:
-                    hessian[j, k] -= weighted_dot(s.basis[j, a:b], s.basis[k, a:b], information)
+            _subtract_wide(s.basis, a, information, hessian)
+        else:
+            _subtract_narrow(s.basis, a, information, hessian, value, sums)
     return total
 
 
+@jit(borrowing=True)
+def add_products(basis: Floats, first: int, values: Floats, out: Floats, sums: Floats) -> None:
+    """Add each term's product with the values of some units, from `first` on."""
+    for j in range(len(basis)):
+        out[j] += dot(values, basis[j, first:], sums)
+
+
+@jit(borrowing=True)
+def _subtract_narrow(
+    basis: Floats, first: int, weights: Floats, out: Floats, weighted: Floats, sums: Floats
+) -> None:
+    """Subtract the weighted products of all pairs of terms, over some units from `first` on."""
+    for j in range(len(basis)):
+        multiply(weights, basis[j, first:], weighted)
+        for k in range(j + 1):
+            out[j, k] -= dot(weighted, basis[k, first:], sums)
+
+
 @jit
-def _products(basis: Floats, first: int, weights: Floats) -> Floats:
-    """The weighted products of all pairs of terms, over some units from `first` on."""
+def _subtract_wide(basis: Floats, first: int, weights: Floats, out: Floats) -> None:
+    """The same by a matrix product."""
     plain, weighted = np.empty((len(basis), len(weights))), np.empty((len(basis), len(weights)))
     for j in range(len(basis)):
+        term = basis[j, first:]
         for i in range(len(weights)):
-            plain[j, i] = basis[j, first + i]
-            weighted[j, i] = basis[j, first + i] * weights[i]
-    return np.dot(weighted, plain.T)
+            plain[j, i] = term[i]
+        multiply(weights, term, weighted[j])
+    products = np.dot(weighted, plain.T)
+    for j in range(len(basis)):
+        for k in range(j + 1):
+            out[j, k] -= products[j, k]
 
 
 @jit(inline=True)
@@ -112,6 +133,53 @@ def _count_terms(family: int, y: float, eta: float) -> tuple[float, float, float
 
 
 @jit(borrowing=True)
+def _binomial_terms(occasions: int, y: Floats, w: Floats, work: Floats) -> None:
+    """Fill in the terms in η without time or trap response, where a count is binomial given that it is not 0."""
+    eta, value, score, information, e = work[0], work[1], work[2], work[3], work[4]
+    seen, missed, p, q, n = work[5], work[6], work[7], work[8], len(y)
+    for i in range(n):
+        e[i] = exp(min(eta[i], HIGHEST))
+    chances(e[:n], 1.0, p, q)
+    ever_caught(p[:n], q, occasions, seen, missed)
+    for i in range(n):
+        value[i] = y[i] * eta[i] - occasions * (log(1 + e[i]) + max(eta[i] - HIGHEST, 0.0))
+    for i in range(n):
+        p[i] *= occasions / seen[i]  # the expected count
+    for i in range(n):
+        score[i] = w[i] * (y[i] - p[i])
+    for i in range(n):
+        information[i] = w[i] * p[i] * (q[i] - p[i] * missed[i])
+    for i in range(n):
+        value[i] += 0 * score[i] - log(seen[i])  # this `log` would hide an overflow, which the score shows
+
+
+@jit(borrowing=True)
+def chances(odds: Floats, effect: float, p: Floats, q: Floats) -> None:
+    """The chances of a capture and of a miss, where the odds are multiplied by `effect`."""
+    for i in range(len(odds)):
+        product = odds[i] * effect
+        q[i] = miss = 1 / (1 + product)
+        p[i] = product * miss
+
+
+@jit(borrowing=True)
+def ever_caught(p: Floats, q: Floats, occasions: int, seen: Floats, missed: Floats) -> None:
+    """1 − qᵐ and qᵐ for m occasions. They are built up by the binary digits of m, so that nothing cancels."""
+    digit = 1
+    while 2 * digit <= occasions:
+        digit *= 2
+    for i in range(len(p)):
+        seen[i], missed[i] = p[i], q[i]
+    while digit > 1:
+        digit //= 2
+        for i in range(len(p)):
+            seen[i], missed[i] = seen[i] * (1 + missed[i]), missed[i] * missed[i]
+        if occasions & digit:
+            for i in range(len(p)):
+                seen[i], missed[i] = seen[i] + missed[i] * p[i], missed[i] * q[i]
+
+
+@jit(borrowing=True)
 def _history_terms(
     model: Regression, s: Sample, a: int, b: int, point: Floats, gradient: Floats, hessian: Floats, work: Floats
 ) -> None:  # fmt: skip
@@ -123,26 +191,26 @@ def _history_terms(
     y, w, waits, length = s.counts[a:b], s.weights[a:b], s.waits[a:b], model.occasions // model.periods
     eta, value, score, information, e, seen = work[0], work[1], work[2], work[3], work[4], work[5]
     missed, first, share, q, after, spare = work[6], work[7], work[8], work[9], work[10], work[11, :n]
-    response = point[last] if model.behaviour else 0.0
+    response, sums = point[last] if model.behaviour else 0.0, work[12]
     for i in range(n):
-        e[i] = math.exp(min(eta[i], HIGHEST))
+        e[i] = exp(min(eta[i], HIGHEST))
     for i in range(n):
         value[i] = y[i] * eta[i] + (y[i] - 1) * response - model.occasions * max(eta[i] - HIGHEST, 0.0)
     for i in range(n):
-        seen[i] = first[i] = information[i] = after[i] = 0
+        first[i] = information[i] = after[i] = 0
     for i in range(n):
-        missed[i], score[i] = 1, y[i]
+        score[i] = y[i]
     # First come the Bernoulli terms. `mean` and `curve` are a period's expected captures and their variance.
     for c in range(periods):
         j = terms + c - 1
         effect = math.exp(point[j]) if c else 1.0
         p, curve, mean = work[WORK_ROWS + 2 * c], work[WORK_ROWS + 2 * c + 1], share
-        for i in range(n):
-            q[i] = 1 / (1 + e[i] * effect)
-            p[i] = e[i] * effect * q[i]
-        for _ in range(length):
+        chances(e[:n], effect, p, q)
+        if c:
             for i in range(n):
                 seen[i], missed[i] = seen[i] + missed[i] * p[i], missed[i] * q[i]
+        else:
+            ever_caught(p[:n], q, length, seen, missed)
         if model.behaviour:
             for i in range(n):
                 after[i] = length - min(max(waits[i] - c * length, 0.0), length)
@@ -159,14 +227,17 @@ def _history_terms(
                 spare[i] = after[i] / (1 + e[i] * effect)
             for i in range(n):
                 mean[i], curve[i] = mean[i] + after[i], curve[i] + spare[i]
-            gradient[last] -= dot(w, after)
-            hessian[last, last] -= dot(w, spare)
+            gradient[last] -= dot(w, after, sums)
+            information_in_b = dot(w, spare, sums)
+            hessian[last, last] -= information_in_b
             if c:
-                hessian[last, j] -= dot(w, spare)
+                hessian[last, j] -= information_in_b
+            for i in range(n):
+                spare[i] *= w[i]
             for k in range(terms):
-                hessian[last, k] -= weighted_dot(w, spare, s.basis[k, a:b])
+                hessian[last, k] -= dot(spare, s.basis[k, a:b], sums)
         if c:
-            gradient[j] -= dot(w, mean)
+            gradient[j] -= dot(w, mean, sums)
         for i in range(n):
             score[i], first[i] = score[i] - mean[i], first[i] + length * p[i]
     # Then comes −log π, the term for being caught at all.
@@ -179,15 +250,17 @@ def _history_terms(
         for i in range(n):
             information[i] += curve[i]
         if c:
-            gradient[j] -= weighted_dot(w, share, p)
-            hessian[j, j] -= dot(w, curve)
+            multiply(w, share, spare)
+            gradient[j] -= dot(spare, p, sums)
+            hessian[j, j] -= dot(w, curve, sums)
             for i in range(n):
-                q[i] = share[i] * (1 + share[i]) * p[i]
-                spare[i] = curve[i] - q[i] * first[i]
+                q[i] = spare[i] * (1 + share[i]) * p[i]
+            for i in range(n):
+                spare[i] = w[i] * curve[i] - q[i] * first[i]
             for k in range(terms):
-                hessian[j, k] -= weighted_dot(w, spare, s.basis[k, a:b])
+                hessian[j, k] -= dot(spare, s.basis[k, a:b], sums)
             for k in range(1, c + 1):
-                hessian[j, terms + k - 1] += weighted_dot(w, q, work[WORK_ROWS + 2 * k])
+                hessian[j, terms + k - 1] += dot(q[:n], work[WORK_ROWS + 2 * k], sums)
     for i in range(n):
         score[i] = w[i] * (score[i] - share[i] * first[i])
     for i in range(n):
@@ -197,7 +270,7 @@ def _history_terms(
     if model.behaviour:
         for i in range(n):
             spare[i] = y[i] - 1
-        gradient[last] += dot(w, spare)
+        gradient[last] += dot(w, spare, sums)
 
 
 @jit(borrowing=True)
@@ -209,28 +282,3 @@ def predict(basis: Floats, first: int, point: Floats, eta: Floats) -> None:
         coefficient, term = point[j], basis[j, first:]
         for i in range(len(eta)):
             eta[i] += coefficient * term[i]
-
-
-@jit(borrowing=True)
-def dot(a: Floats, b: Floats) -> float:
-    """Σ a b over the length of `a`, in four running sums that do not wait for each other."""
-    p = q = r = s = 0.0
-    for k in range(len(a) // 4):
-        i = 4 * k
-        p, q = p + a[i] * b[i], q + a[i + 1] * b[i + 1]
-        r, s = r + a[i + 2] * b[i + 2], s + a[i + 3] * b[i + 3]
-    for i in range(len(a) // 4 * 4, len(a)):
-        p += a[i] * b[i]
-    return p + q + r + s
-
-
-@jit(borrowing=True)
-def weighted_dot(a: Floats, b: Floats, w: Floats) -> float:
-    p = q = r = s = 0.0
-    for k in range(len(a) // 4):
-        i = 4 * k
-        p, q = p + a[i] * b[i] * w[i], q + a[i + 1] * b[i + 1] * w[i + 1]
-        r, s = r + a[i + 2] * b[i + 2] * w[i + 2], s + a[i + 3] * b[i + 3] * w[i + 3]
-    for i in range(len(a) // 4 * 4, len(a)):
-        p += a[i] * b[i] * w[i]
-    return p + q + r + s

@@ -15,12 +15,14 @@ from sim.inference.optimise.unit_likelihood import (
     WORK_ROWS,
     Regression,
     Sample,
-    dot,
+    add_products,
+    chances,
+    ever_caught,
     log_likelihood,
     predict,
-    weighted_dot,
 )
-from sim.inference.optimise.vector_log import log
+from sim.inference.optimise.vector_log import exp, log
+from sim.inference.optimise.vector_sums import dot, multiply
 from sim.jit import jit
 from sim.samples.frequencies import Floats, Integers
 
@@ -54,19 +56,17 @@ def fit_table(
     """
     used = _fitted_weights(model, counts, weights)
     basis, roles, learnable = _orthonormal(design, first, used, weights)
-    waits, captures = _first_captures(histories, weights)
+    waits, captures = _first_captures(model, histories, weights)
     sample = Sample(counts, waits, captures, used, basis)
     if len(counts) == 0 or not learnable:
         row[OUTCOME] = COLLINEAR if len(counts) else EMPTY
         return sample, roles, np.empty(0), np.empty((0, 0))
-    point, covariance, row[LOGLIK], converged = _maximise(model, sample)
-    one_group = np.zeros(len(counts), np.int64)
-    unseen, variance, row[LARGEST_SHARE] = totals(model, sample, weights, point, covariance, one_group, 1)
-    row[UNSEEN], row[VARIANCE], row[PARAMETERS], row[RANK] = unseen[0], variance[0], len(point), len(basis)
-    size = weights.sum() + unseen[0]
-    row[OUTCOME] = _outcome(
-        model, len(basis), covariance, converged, row[LARGEST_SHARE], variance[0] / size**2
-    )
+    n = used.sum()
+    point, covariance, row[LOGLIK], converged = _maximise(model, sample, n)
+    unseen, variance, largest = totals(model, counts, weights, basis, point, covariance)
+    row[UNSEEN], row[VARIANCE], row[LARGEST_SHARE] = unseen, variance, largest
+    row[PARAMETERS], row[RANK] = len(point), len(basis)
+    row[OUTCOME] = _outcome(model, len(basis), covariance, converged, largest, variance / (n + unseen) ** 2)
     return sample, roles, point, covariance
 
 
@@ -80,9 +80,11 @@ def _fitted_weights(model: Regression, counts: Floats, weights: Floats) -> Float
 
 
 @jit
-def _first_captures(histories: Integers, weights: Floats) -> tuple[Floats, Floats]:
-    """The `waits` and `captures` of a `Sample`."""
-    waits, captures = np.empty(len(histories)), np.zeros(histories.shape[1])
+def _first_captures(model: Regression, histories: Integers, weights: Floats) -> tuple[Floats, Floats]:
+    """The `waits` and `captures` of a `Sample`, which only time and trap response need."""
+    waits, captures = np.zeros(len(histories)), np.zeros(histories.shape[1])
+    if model.periods == 1 and not model.behaviour:
+        return waits, captures
     for i in range(len(histories)):
         wait, waiting = 0, 1
         for j in range(len(captures)):
@@ -118,11 +120,11 @@ def _outcome(
 
 
 @jit
-def _maximise(model: Regression, s: Sample) -> tuple[Floats, Floats, float, bool]:
+def _maximise(model: Regression, s: Sample, n: float) -> tuple[Floats, Floats, float, bool]:
     """The parameters, their covariance from the observed information, the log-likelihood, and its convergence."""
     terms = len(s.basis)
     size = terms + model.periods - 1 + model.behaviour
-    work, n = np.empty((WORK_ROWS + 2 * model.periods, PIECE)), s.weights.sum()
+    work = np.empty((WORK_ROWS + 2 * model.periods, PIECE))
     start = _start(model, s, size, n)
     a = begin(start, np.full(size, -np.inf), np.full(size, np.inf))
     while True:
@@ -132,7 +134,9 @@ def _maximise(model: Regression, s: Sample) -> tuple[Floats, Floats, float, bool
         if not advance(a, log_likelihood(model, s, a.point, a.gradient, a.hessian, work), n):
             break
     loglik, converged = reached(a, n)
-    short = dot(a.step, a.step) < 1e-6  # the last step then costs nothing, and doubles the digits
+    short = (
+        dot(a.step, a.step, np.empty(size)) < 1e-6
+    )  # the last step then costs nothing, and doubles the digits
     point, covariance, direction = np.empty(size), np.empty((size, size)), np.zeros(size)
     for j in range(size):
         point[j] = a.point[j] + a.step[j] * short
@@ -154,57 +158,86 @@ def _start(model: Regression, s: Sample, size: int, n: float) -> Floats:
     With trap response, the likelihood is not concave where first captures are rare. So that start takes them to be
     too likely, and fits the recaptures apart.
     """
-    start, guess = np.zeros(size), np.empty(len(s.counts))
-    for i in range(len(guess)):
-        y = s.counts[i]
-        odds = (y - 0.9) / (model.occasions - y + 0.3) if model.family == HUGGINS else y / 2
-        guess[i] = log(1 / (s.waits[i] - 0.7) if model.behaviour else odds)
-    for j in range(len(s.basis)):
-        start[j] = weighted_dot(s.basis[j], guess, s.weights)
+    start, guess, sums = np.zeros(size), np.empty(len(s.counts)), np.empty(len(s.counts))
+    y = s.counts
     if model.behaviour:
-        recaptures, chances = dot(s.counts, s.weights) - n, model.occasions * n - dot(s.waits, s.weights)
-        start[-1] = log((recaptures + 0.01) / (chances - recaptures + 0.01)) - dot(guess, s.weights) / n
+        for i in range(len(guess)):
+            guess[i] = 1 / (s.waits[i] - 0.7)
+    elif model.family == HUGGINS:
+        for i in range(len(guess)):  # near the odds at which y is the mean count of the units seen
+            guess[i] = (y[i] - 0.6 / y[i]) / (model.occasions - y[i] + 0.15)
+    else:
+        for i in range(len(guess)):
+            guess[i] = y[i] / 2
+    for i in range(len(guess)):
+        guess[i] = s.weights[i] * log(guess[i])
+    add_products(s.basis, 0, guess, start, sums)
+    if model.behaviour:
+        recaptures = dot(s.counts, s.weights, sums) - n
+        misses = model.occasions * n - dot(s.waits, s.weights, sums) - recaptures
+        start[-1] = log((recaptures + 0.01) / (misses + 0.01)) - guess.sum() / n
     return start
 
 
 @jit
 def totals(
-    model: Regression, s: Sample, weights: Floats, point: Floats, covariance: Floats, group: Integers, groups: int
-) -> tuple[Floats, Floats, float]:  # fmt: skip
-    """Each group's number unseen, its variance, and the most unseen units that any one unit stands for.
+    model: Regression, counts: Floats, weights: Floats, basis: Floats, point: Floats, covariance: Floats
+) -> tuple[float, float, float]:
+    """The number unseen that some units stand for, its variance, and the most that any one of them stands for.
 
     The variance is gᵀ Cov g, with g the gradient of the number unseen, plus each unit's sampling variance.
     """
-    terms, units = s.basis.shape
-    unseen, variance, gradient = np.zeros(groups), np.zeros(groups), np.zeros((groups, len(point)))
-    eta, effects, chances = np.empty(units), _time_effects(model, point, terms), np.empty(model.periods)
-    predict(s.basis, 0, point, eta)
-    largest, length = 0.0, model.occasions // model.periods
-    for i in range(units):
-        g, w = group[i], weights[i]
+    (terms, units), gradient = basis.shape, np.zeros(len(point))
+    work, slopes = np.empty((8, PIECE)), np.empty((model.periods, PIECE))
+    sums = np.empty(max(PIECE, len(point)))
+    unseen = variance = largest = 0.0
+    for a in range(0, units, PIECE):
+        w = weights[a : a + PIECE]
+        eta, share, weighted = work[0, : len(w)], work[1], work[2, : len(w)]
+        predict(basis, a, point, eta)
         if model.family == HUGGINS:
-            e, seen, missed, expected = math.exp(min(eta[i], HIGHEST)), 0.0, 1.0, 0.0
-            for c in range(model.periods):
-                q = 1 / (1 + e * effects[c])
-                chances[c] = p = e * effects[c] * q
-                expected += length * p
-                for _ in range(length):
-                    seen, missed = seen + missed * p, missed * q
-            share = missed / seen
-            slope = -share * (1 + share) * expected
-            for c in range(1, model.periods):
-                gradient[g, terms + c - 1] -= w * share * (1 + share) * chances[c]
+            _history_shares(model, point[terms:], eta, share, slopes, work[3:])
         else:
-            share, slope = _count_share(model.family, s.counts[i], eta[i])
-        unseen[g] += w * share
-        variance[g] += w * share * (1 + share)
-        largest = max(largest, share)
-        for j in range(terms):
-            gradient[g, j] += w * slope * s.basis[j, i]
-    for g in range(groups):
-        for j in range(len(point)):
-            variance[g] += gradient[g, j] * dot(covariance[j], gradient[g])
-    return unseen, variance, largest
+            for i in range(len(w)):
+                share[i], slopes[0, i] = _count_share(model.family, counts[a + i], eta[i])
+        for i in range(len(w)):
+            if share[i] > largest:
+                largest = share[i]
+        unseen += dot(w, share, sums)
+        multiply(w, share, weighted)
+        variance += dot(weighted, share, sums)
+        multiply(w, slopes[0], weighted)
+        add_products(basis, a, weighted, gradient, sums)
+        for c in range(1, model.periods):
+            gradient[terms + c - 1] += dot(w, slopes[c], sums)
+    for j in range(len(point)):
+        variance += gradient[j] * dot(covariance[j], gradient, sums)
+    return unseen, unseen + variance, largest
+
+
+@jit(borrowing=True)
+def _history_shares(
+    model: Regression, effects: Floats, eta: Floats, share: Floats, slopes: Floats, work: Floats
+) -> None:
+    """(1 − π)/π, where π is a unit's chance of being caught. `slopes` gets its derivatives in η and in the effects."""
+    n, length = len(eta), model.occasions // model.periods
+    e, q, seen, missed, expected = work[0, :n], work[1], work[2], work[3], slopes[0, :n]
+    for i in range(n):
+        e[i] = exp(min(eta[i], HIGHEST))
+    chances(e, 1.0, expected, q)
+    ever_caught(expected, q, length, seen, missed)
+    for c in range(1, model.periods):
+        p = slopes[c]
+        chances(e, math.exp(effects[c - 1]), p, q)
+        for i in range(n):
+            seen[i], missed[i] = seen[i] + missed[i] * p[i], missed[i] * q[i]
+        for i in range(n):
+            expected[i] += p[i]
+    for i in range(n):
+        share[i] = missed[i] / seen[i]
+    for c in range(model.periods):
+        for i in range(n):
+            slopes[c, i] *= -length * share[i] * (1 + share[i])
 
 
 @jit(inline=True)
@@ -225,15 +258,6 @@ def _count_share(family: int, y: float, eta: float) -> tuple[float, float]:
 
 
 @jit
-def _time_effects(model: Regression, point: Floats, terms: int) -> Floats:
-    """Each period's factor on the odds of a capture."""
-    effects = np.full(model.periods, 1.0)
-    for c in range(1, model.periods):
-        effects[c] = math.exp(point[terms + c - 1])
-    return effects
-
-
-@jit
 def _orthonormal(design: Floats, first: int, used: Floats, weights: Floats) -> tuple[Floats, Integers, bool]:
     """A basis for the terms of the units from `first` on, by Gram–Schmidt with the weights `used`.
 
@@ -241,23 +265,29 @@ def _orthonormal(design: Floats, first: int, used: Floats, weights: Floats) -> t
     only among the units that are used is unlearnable. The other values are the terms' roles, and whether none is that.
     """
     basis, rank = np.empty((len(design), len(used))), 0
-    roles = np.zeros(len(design), np.int64)
+    roles, weighted, sums = np.zeros(len(design), np.int64), np.empty(len(used)), np.empty(len(used))
     for j in range(len(design)):
-        v = basis[rank]
+        v, term = basis[rank], design[j, first:]
         for i in range(len(v)):
-            v[i] = design[j, first + i]
-        negligible = 1e-18 * weighted_dot(v, v, weights)
+            v[i] = term[i]
+        negligible = 1e-18 * _inner(v, v, weights, weighted, sums)
         for k in range(rank):
-            overlap = weighted_dot(v, basis[k], used)
+            overlap = _inner(v, basis[k], used, weighted, sums)
             for i in range(len(v)):
                 v[i] -= overlap * basis[k, i]
-        square = weighted_dot(v, v, used)
+        square = _inner(v, v, used, weighted, sums)
         if square > negligible:
             scale, rank = 1 / math.sqrt(square), rank + 1
             roles[j] = KEPT
             for i in range(len(v)):
                 v[i] *= scale
-        elif weighted_dot(v, v, weights) > negligible:
+        elif _inner(v, v, weights, weighted, sums) > negligible:
             roles[j] = UNLEARNABLE
             return basis[:rank], roles, False
     return basis[:rank], roles, True
+
+
+@jit(borrowing=True)
+def _inner(a: Floats, b: Floats, w: Floats, weighted: Floats, sums: Floats) -> float:
+    multiply(a, w, weighted)
+    return dot(weighted, b, sums)

@@ -1,5 +1,6 @@
 """`python -m benchmarks [--tiny] [NAME ...]` runs some or all of the benchmarks, each in a process of its own.
 
+The name `manual`, which is not among all of them, runs just what docs/performance.md quotes.
 With `--tiny` they only show that they run and that each baseline gives crsim's answers.
 """
 
@@ -12,7 +13,7 @@ from benchmarks.timing import TINY
 
 NAMES = [
     "whole_run",
-    "small_cells",
+    "growth",
     "sampling",
     "populations",
     "unit_sampling",
@@ -23,6 +24,8 @@ NAMES = [
     "history_fits",
     "inflation",
     "bootstrap",
+    "species",
+    "r_packages",
     "r_plugins",
     "reading",
     "formats",
@@ -31,12 +34,14 @@ NAMES = [
     "internals",
 ]
 
-parser = argparse.ArgumentParser("python -m benchmarks", description="Print the rows of docs/performance.md.")
-parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}; all by default")
+parser = argparse.ArgumentParser("python -m benchmarks", description="Measure crsim against its peers.")
+parser.add_argument(
+    "names", nargs="*", metavar="NAME", help=f"manual, or any of {', '.join(NAMES)}, which run by default"
+)
 parser.add_argument("--tiny", action="store_true", help="check the baselines at sizes too small to time")
 options = parser.parse_args()
-if unknown := set(options.names) - set(NAMES):
-    parser.error(f"there is no benchmark {min(unknown)!r}; choose from {', '.join(NAMES)}")
+if unknown := set(options.names) - {"manual", *NAMES}:
+    parser.error(f"there is no benchmark {min(unknown)!r}; choose from manual, {', '.join(NAMES)}")
 if options.tiny:
     os.environ[TINY] = "1"
     print("The sizes are tiny, whatever the rows say, so these figures mean nothing.")

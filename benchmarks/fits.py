@@ -1,4 +1,8 @@
-"""The compiled fits against SciPy with analytic gradients, on the same tables and to the same likelihood."""
+"""The compiled fits against SciPy with analytic gradients, on the same tables and to the same likelihood.
+
+SciPy fits one small table at a time from Python, and computes no SE. The differences would be smaller against a
+compiled optimiser, or one that fits many tables at once.
+"""
 
 from collections.abc import Callable
 from functools import partial

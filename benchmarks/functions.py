@@ -1,4 +1,7 @@
-"""A study of a scenario function, against a batched NumPy script that draws the same and summarises Chao's estimate."""
+"""A study of a scenario function, against a batched NumPy script that draws the same and summarises Chao's estimate.
+
+crsim also checks the draws, computes SEs and intervals and stores every row, which shows most where N is small.
+"""
 
 from functools import partial
 

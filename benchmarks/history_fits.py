@@ -1,4 +1,9 @@
-"""The fits to capture histories against statsmodels and SciPy, on the same data and to the same estimates."""
+"""The fits to capture histories against statsmodels and SciPy, on the same data and to the same estimates.
+
+All sides compute the SE. About half of the time of `huggins` goes to four or five evaluations of the likelihood, at
+an exponential and two logarithms for each unit. A quarter goes to the basis, the start and the variance, and most of
+the rest to the table of distinct histories. That table is for the AIC, which the baselines do not compute.
+"""
 
 from collections.abc import Callable
 from itertools import product
@@ -83,14 +88,22 @@ def compare(work: str, label: str, units: Units, baseline: Callable[[Units], tup
     report(f"{work}, per data set", ours / len(units), theirs / len(some))
 
 
-def main() -> None:
+def loglinear() -> None:
     lists = sim.scenario("lists").sample(1000, amount(5000, 3)).units
+    assert lists is not None
+    compare("`loglinear` on four lists, against statsmodels", "loglinear:interactions=1x2+3x4", lists, glm)
+
+
+def huggins(peer: str, baseline: Callable[[Units], tuple[float, float]]) -> None:
     animals = sim.scenario(**LIU).sample(400, amount(500, 3)).units
-    assert lists is not None and animals is not None
-    compare("`loglinear`, four lists and two interactions", "loglinear:interactions=1x2+3x4", lists, glm)
-    label = "huggins:covariates=x1+x2"
-    compare("`huggins`, against a logit for each unit and occasion", label, animals, general_bfgs)
-    compare("`huggins`, against a likelihood written for the counts", label, animals, count_bfgs)
+    assert animals is not None
+    compare(f"`huggins`, against {peer}", "huggins:covariates=x1+x2", animals, baseline)
+
+
+def main() -> None:
+    loglinear()
+    huggins("a logit for each unit and occasion in SciPy", general_bfgs)
+    huggins("a likelihood for the counts in SciPy", count_bfgs)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""Estimators in R, against a plain loop in R that calls the same functions. All times are CPU times."""
+"""Estimators in R, against a plain loop in R that calls the same functions. All times are CPU times.
+
+crsim's share, of about 20 µs a table, is to make R's vector, set the seed and check the answer.
+"""
 
 import shutil
 import subprocess
@@ -78,7 +81,7 @@ def per_table(folder: Path, work: str, name: str, size: int, tables: int) -> Non
     units = Units.from_frequencies(f).unweighted()
     lines = (" ".join(map(str, each)) for each in np.split(units.counts.astype(int), units.start[1:-1]))
     (folder / "counts.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")
-    rounds = [(with_crsim(name, f), with_a_loop(name, folder)) for _ in range(amount(10, 1))]
+    rounds = [(with_crsim(name, f), with_a_loop(name, folder)) for _ in range(amount(5, 1))]
     np.testing.assert_allclose(rounds[0][0][1], rounds[0][1][1], rtol=1e-9)
     ours, theirs = (min(seconds for seconds, _ in each) / len(f) for each in zip(*rounds, strict=True))
     report(f"{work}, N = {size:,}, per table", max(ours, 1e-9), theirs)
@@ -92,7 +95,7 @@ def whole_study(folder: Path) -> None:
     report("A whole study of 20,000 replicates with `estimateR`, N = 1,000", ours.cpu, theirs.cpu)
 
 
-def main() -> None:
+def main(everything: bool = True) -> None:
     if not shutil.which("Rscript"):
         print("R is not installed, so this is left out.")
         return
@@ -101,11 +104,12 @@ def main() -> None:
         for name, text in {"plugin.R": PLUGIN, "loop.R": LOOP, "study.R": STUDY}.items():
             (folder / name).write_text(text, encoding="utf-8")
         load_plugins([folder / "plugin.R"])
-        per_table(folder, "vegan's `estimateR`", "vegan_ace", 100, 2000)
-        per_table(folder, "vegan's `estimateR`", "vegan_ace", 1000, 2000)
-        per_table(folder, "VGAM's `vglm`", "vgam_poisson", 1000, 20)
-        per_table(folder, "Chao's formula in one line", "one_line", 1000, 10_000)
-        whole_study(folder)
+        per_table(folder, "`estimateR` as a plug-in, against a loop in R", "vegan_ace", 1000, 2000)
+        if everything:
+            per_table(folder, "`estimateR` as a plug-in", "vegan_ace", 100, 2000)
+            per_table(folder, "VGAM's `vglm` as a plug-in", "vgam_poisson", 1000, 20)
+            per_table(folder, "Chao's formula in one line", "one_line", 1000, 10_000)
+            whole_study(folder)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 import sim
-from benchmarks.timing import amount, duration, report, row, side_by_side
+from benchmarks.timing import amount, duration, figure, report, row, side_by_side
 
 # The child's own high-water mark. On Linux, getrusage would also count the memory of its parent.
 _PEAK = """
@@ -57,11 +57,11 @@ def main() -> None:
         one, ten, baseline = side_by_side(
             lambda: with_crsim(small), lambda: with_crsim(large), lambda: with_pyarrow(large), rounds=2
         )
-        report("Reading a log of 10⁷ sightings", ten, baseline)
+        report("Reading a log of 10⁷ sightings, against pyarrow", ten, baseline)
         memory = ""
         if sys.platform == "linux":
-            memory = f"{peak_megabytes(small):,.0f} → {peak_megabytes(large):,.0f} MB"
-        row("Sightings in a log that is read", "10⁶", f"{duration(one)} → {duration(ten)}", memory, "")
+            memory = f"{figure(peak_megabytes(small))} → {figure(peak_megabytes(large))} MB"
+        row("Sightings in a log, from 10⁶ to 10⁷", f"{duration(one)} → {duration(ten)}", memory, "")
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.stats import ks_2samp
 
 import sim
-from benchmarks.timing import amount, figure, report, row, side_by_side
+from benchmarks.timing import amount, figure, report, side_by_side
 from sim.estimators.registry import resolve
 from sim.samples.frequencies import Classes, Frequencies
 from sim.scenarios.sampling.sampler import sampler
@@ -100,16 +100,6 @@ def main() -> None:
     compare("Geometric populations 1–16", points, multinomial)
     compare("Beta mixtures 17–22", betas, multinomial_and_tail)
     compare("Pledger's 18 populations", pledger, multinomial)
-    times = np.array(
-        [
-            side_by_side(*(work(ours, s, size) for size in (1000, 10_000, 10**6)), rounds=2)
-            for s in populations[:16]
-        ]
-    )
-    tenfold, million = (times[:, 1:] / times[:, :1]).T
-    growth = f"{figure(geometric_mean(tenfold))}× for sampling and estimators; "
-    growth += f"N = 10⁶ costs {figure(geometric_mean(million))}×, and {figure(million.max())}× at worst"
-    row("Population size", "1,000", growth, "bounded by the batch", "the same")
 
 
 if __name__ == "__main__":

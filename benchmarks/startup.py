@@ -1,6 +1,8 @@
 """What a short command costs, beside its floor: the first run, the imports, and the sampler's random bits.
 
 All figures are CPU times. They assume that Python keeps its bytecode, as it does after an installation.
+The first calibration compiles nearly every estimator. About 60% of that time goes to Numba's reading of the Python
+code, before any optimisation.
 """
 
 import math
@@ -17,18 +19,13 @@ from benchmarks.whole_run import STUDIES
 from sim.scenarios.sampling.sampler import Sampler
 from sim.scenarios.sampling.stream import stream_key
 
-_STUDY = "numpy, scipy.special, numba, pandas, pyarrow.parquet, hydra"
 # Each command, with the libraries that it cannot do without.
 COMMANDS = {
     "estimate cholera": "numpy, pandas",
     "estimate cholera -e all": "numpy, pandas, scipy.special",
-    "run scenario=geometric": _STUDY,
+    "run scenario=geometric": "numpy, scipy.special, numba, pandas, pyarrow.parquet, hydra",
     "calibrate scrapie --workers 1": "numpy, scipy.special, numba, pandas, pyarrow.parquet, matplotlib.figure",
 }
-
-
-def least(*commands: list[str], **environment: str) -> list[float]:
-    return [cost.cpu for cost in in_turns(*commands, rounds=5, **environment)]
 
 
 def importing(libraries: str) -> list[str]:
@@ -36,18 +33,13 @@ def importing(libraries: str) -> list[str]:
     return [sys.executable, "-c", f"import gc, os; gc.disable(); import {libraries}; os._exit(0)"]
 
 
-def first_runs() -> None:
-    for arguments, libraries in list(COMMANDS.items())[: amount(len(COMMANDS), 1)]:
-        command = [CRSIM, *arguments.split()]
-        with tempfile.TemporaryDirectory() as cache:
-            first = measure(command, NUMBA_CACHE_DIR=cache).cpu
-            later, floor = least(command, importing(libraries), NUMBA_CACHE_DIR=cache)
-        row(f"`{arguments}`", *map(duration, (first, later, floor)))
-
-
-def short_study() -> None:
-    floors = importing(_STUDY), importing(_STUDY.replace("pandas, ", ""))
-    row("10⁵ replicates", *map(duration, least(*STUDIES[1].commands(amount(10**5, 1000)), *floors)))
+def first_run(arguments: str) -> None:
+    """The command with nothing compiled, the command again, and its imports alone."""
+    command = [CRSIM, *arguments.split()]
+    with tempfile.TemporaryDirectory() as cache:
+        first = measure(command, NUMBA_CACHE_DIR=cache).cpu
+        later, floor = in_turns(command, importing(COMMANDS[arguments]), rounds=3, NUMBA_CACHE_DIR=cache)
+    row(f"`{arguments}`", *map(duration, (first, later.cpu, floor.cpu)))
 
 
 def random_bits() -> None:
@@ -72,8 +64,9 @@ def random_bits() -> None:
 
 
 def main() -> None:
-    for part in (first_runs, short_study, random_bits):
-        part()
+    for arguments in list(COMMANDS)[: amount(len(COMMANDS), 1)]:
+        first_run(arguments)
+    random_bits()
 
 
 if __name__ == "__main__":

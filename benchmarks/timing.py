@@ -74,7 +74,7 @@ def duration(seconds: float) -> str:
 
 
 def row(*cells: str) -> None:
-    """Print a row of one of the tables in docs/performance.md."""
+    """Print a row of a Markdown table."""
     print(f"| {' | '.join(cells)} |", flush=True)
 
 

@@ -1,13 +1,20 @@
-"""Drawing capture histories and their tables of counts, against batched NumPy."""
+"""Drawing capture histories and their tables of counts, against batched NumPy.
+
+With covariates, crsim draws every unit, and must keep the numbers that a seed gives. Its floor is then a uniform
+number for each unit's covariates and occasions, and SciPy's normal quantile of one of them, which is the larger part.
+The baseline's normal variates cost less. Without covariates, crsim draws only how many units have each history.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 from scipy.stats import ks_2samp
 
 import sim
-from benchmarks.timing import amount, report, side_by_side
+from benchmarks.timing import amount, duration, report, side_by_side
+from sim.scenarios.sampling.unit_draws import draw_uniforms
 
 SIZE, OCCASIONS, BATCH = 400, 6, 500
 REPLICATES = amount(10, 1) * BATCH
@@ -29,6 +36,11 @@ def with_covariates(rng: np.random.Generator) -> tuple[np.ndarray, list[np.ndarr
         row[:] = rng.random(len(x1)) < np.where(caught, marked, fresh)
         caught |= row
     return histories, [x1, x2]
+
+
+def with_heterogeneity(rng: np.random.Generator) -> tuple[np.ndarray, list[np.ndarray]]:
+    p = 1 / (1 + 4 * np.exp(rng.standard_normal(BATCH * SIZE)))
+    return np.array([rng.random(len(p)) < p for _ in range(OCCASIONS)]), []
 
 
 def with_time(rng: np.random.Generator) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -54,16 +66,33 @@ def our_sightings(scenario: Any) -> np.ndarray:
     return np.concatenate([f.S for f in scenario.batches(SIZE, 1, 0, REPLICATES, units=True) if f.units])
 
 
-def compare(title: str, scenario: Any, draw: Draw) -> None:
+def floor(covariates: int) -> None:
+    """Only the random numbers, in an array that stays in the cache."""
+    states, u = np.random.default_rng(1).integers(2**63, size=(50, 4), dtype=np.uint64), np.empty(50 * SIZE)
+    for _ in range(REPLICATES // len(states)):
+        for _ in range(covariates + OCCASIONS):
+            draw_uniforms(states, u)
+        ndtri(u, out=u)
+
+
+def compare(title: str, scenario: Any, draw: Draw, covariates: int = 0) -> None:
     if ks_2samp(our_sightings(scenario), numpy_sightings(draw), method="asymp").pvalue < 1e-6:
         raise SystemExit(f"{draw.__name__} does not draw from {scenario.label}")
-    ours, theirs = side_by_side(lambda: our_sightings(scenario), lambda: numpy_sightings(draw))
-    report(f"{title}, per replicate", ours / REPLICATES, theirs / REPLICATES)
+    times = side_by_side(
+        lambda: our_sightings(scenario), lambda: numpy_sightings(draw), lambda: floor(covariates)
+    )
+    ours, theirs, least = (seconds / REPLICATES for seconds in times)
+    report(f"{title}, per replicate", ours, theirs, f" (floor {duration(least)})" if covariates else "")
+
+
+def two_covariates() -> None:
+    compare("Drawing histories with two covariates", sim.scenario(**LIU), with_covariates, covariates=2)
 
 
 def main() -> None:
-    compare("Histories with two covariates and behaviour", sim.scenario(**LIU), with_covariates)
-    compare("Histories under `otis/mt`", sim.scenario("otis/mt"), with_time)
+    two_covariates()
+    compare("Drawing histories under `otis/mh`", sim.scenario("otis/mh"), with_heterogeneity, covariates=1)
+    compare("Drawing histories under `otis/mt`", sim.scenario("otis/mt"), with_time)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,11 @@
-"""Whole processes: growth with a study's size, two workers, and the driver's rate."""
+"""Whole processes: two workers, and the driver's rate."""
 
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from benchmarks.timing import CRSIM, Cost, amount, duration, figure, in_turns, measure, row
+from benchmarks.timing import CRSIM, amount, duration, figure, in_turns, measure, row
 
 RUN = [
     CRSIM,
@@ -14,28 +14,6 @@ RUN = [
     "estimators=[mle_geometric,chao_geometric,censored_geometric]",
     "out=out",
 ]
-
-
-def growth() -> None:
-    replicates = amount(10**6, 100)
-    costs = [measure([*RUN, "workers=1", f"replicates={count}"]) for count in (replicates, 10 * replicates)]
-    _tenfold("Replicates", "10⁶", *costs)
-    values = ",".join(f"{0.1 + 0.006 * i:.3f}" for i in range(amount(100, 1)))
-    costs = [
-        measure([*RUN, f"scenario.p=[{values}]", f"size=[{sizes}]", "replicates=1000", "workers=2"])
-        for sizes in (",".join(str(100 + 10 * i) for i in range(count)) for count in (10, 100))
-    ]
-    _tenfold("Cells, of 1,000 replicates, on two workers", "1,000", *costs)
-
-
-def _tenfold(what: str, start: str, small: Cost, large: Cost) -> None:
-    row(
-        what,
-        start,
-        f"{duration(small.seconds)} → {duration(large.seconds)}",
-        f"{small.megabytes:,.0f} → {large.megabytes:,.0f} MB",
-        f"{small.disk:,.0f} → {large.disk:,.0f} MB, in {small.files:,} → {large.files:,} files",
-    )
 
 
 def two_workers() -> None:
@@ -86,7 +64,7 @@ def scheduling() -> None:
 
 def main() -> None:
     measure([*RUN, "workers=1"])  # compiles
-    for part in (growth, two_workers, scheduling):
+    for part in (two_workers, scheduling):
         part()
 
 

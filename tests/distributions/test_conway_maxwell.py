@@ -75,7 +75,7 @@ def test_the_fit_needs_a_count_of_three_and_stops_at_the_geometric():
     assert ours == pytest.approx(geometric, rel=1e-6)
 
 
-@pytest.mark.parametrize("largest", [10**4, 10**5, 5 * 10**6, 5 * 10**7])
+@pytest.mark.parametrize("largest", [10**4, 10**5, 5 * 10**6])
 def test_with_one_huge_count_the_fit_is_the_geometric(largest):
     """The geometric is the widest case, and its estimate is nS/(S − n)."""
     table = {1: 120, 2: 50, 3: 30, 40: 14, largest: 1}

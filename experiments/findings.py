@@ -25,10 +25,6 @@ class TableLayout:
     names: Mapping[str, str] = field(default_factory=dict)
     last_spans: bool = False
 
-    def row_name(self, row: str) -> str:
-        """The text to show for a row. Settings such as "N=100 k=2" become "N = 100, k = 2"."""
-        return self.names.get(row, row.replace(" ", ", ").replace("=", " = ") if "=" in row else row)
-
 
 @dataclass(frozen=True)
 class Findings:

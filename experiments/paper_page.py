@@ -31,7 +31,9 @@ def paper_page(findings: Findings, audit: pd.DataFrame) -> str:
         name: audit[audit["table"] == name] for name in findings.layouts if name in set(audit["table"])
     }
     printed |= {str(name): cells for name, cells in audit.groupby("table", sort=False)}
-    layouts = {name: findings.layouts.get(name, TableLayout(name)) for name in printed}
+    layouts = {
+        name: _spaced(findings.layouts.get(name, TableLayout(name)), cells) for name, cells in printed.items()
+    }
     by_title = pd.concat(cells.assign(table=_short_title(layouts[name])) for name, cells in printed.items())
     lines = [
         f"# {findings.title}",
@@ -53,6 +55,12 @@ def paper_page(findings: Findings, audit: pd.DataFrame) -> str:
         title = escape_markdown(findings.figure_titles.get(name, name))
         lines += [f"### {title}", f"![{title}]({name}.png)", f"The figure as [PDF]({name}.pdf)."]
     return "\n\n".join(line.rstrip("\n") for line in lines) + "\n"
+
+
+def _spaced(layout: TableLayout, cells: pd.DataFrame) -> TableLayout:
+    """The page has room to write a row such as "N=100 k=2" as "N = 100, k = 2"."""
+    rows = {row: row.replace(" ", ", ").replace("=", " = ") for row in cells["row"] if "=" in row}
+    return replace(layout, names={**rows, **layout.names})
 
 
 def _title_and_rest(caption: str) -> tuple[str, str]:
@@ -128,7 +136,7 @@ def _places(cells: pd.DataFrame, audit: pd.DataFrame, layouts: Mapping[str, Tabl
         elif len(own) == len(whole):
             text = f"All {len(own)} cells."
         else:
-            rows = [f"“{layout.row_name(row)}”" for row in own["row"].unique()]
+            rows = [f"“{layout.names.get(row, row)}”" for row in own["row"].unique()]
             columns = [name for column, name in names.items() if column in set(own["column"])]
             parts = [_listed("row", rows)] if len(rows) <= _MOST_ROWS else []
             parts += [_listed("column", columns)] if len(columns) < len(names) else []
@@ -140,7 +148,7 @@ def _places(cells: pd.DataFrame, audit: pd.DataFrame, layouts: Mapping[str, Tabl
 
 
 def _cell(cell: Mapping[Any, Any], layout: TableLayout, column: str) -> str:
-    row = layout.row_name(cell["row"])
+    row = layout.names.get(cell["row"], cell["row"])
     if row == cell["row"] and " " not in row:  # a bare number or code means little without its heading
         heading = layout.row_heading or "Row"
         row = f"{heading} = {row}" if len(heading) == 1 else f"{heading} {row}"

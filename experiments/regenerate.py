@@ -9,6 +9,7 @@ import pandas as pd
 
 from sim.errors import InputError, unknown, whole
 from sim.report.style import save
+from sim.report.tables import Table
 from sim.scenarios.sampling.stream import MAX_SEED
 from sim.study.config.settings import make_design
 from sim.study.results.run import Run
@@ -72,7 +73,7 @@ def _write_paper(paper: str, run: Run, seed: int, folder: Path, stamp: str) -> N
     _write(folder / _PAGE, MARKER)  # marks the folder as ours, and as unfinished
     (folder / _EARLIER_MARK).unlink(missing_ok=True)
     _write(folder / _AUDIT, rows.to_csv(index=False, lineterminator="\n"))
-    printed = {}
+    printed: dict[str, Table] = {}
     for name, cells in rows.groupby("table", sort=False):
         layout = findings.layouts.get(name, TableLayout())
         printed |= {name: side_by_side(cells, layout), name + OURS: ours_alone(cells, layout)}

@@ -31,7 +31,7 @@ def ours_alone(cells: pd.DataFrame, layout: TableLayout) -> Table:
     """Our values for one printed table's rows of the audit."""
     columns = headings(cells, layout)
     rows = [
-        [layout.row_name(str(row)), *_line(group, columns, _ours)]
+        [layout.names.get(row, row), *_line(group, columns, _ours)]
         for row, group in cells.groupby("row", sort=False)
     ]
     return _table([layout.row_heading], columns, rows, f"{layout.caption} The values are those of crsim.")
@@ -41,7 +41,7 @@ def side_by_side(cells: pd.DataFrame, layout: TableLayout) -> Table:
     """Our values and the printed ones, for one printed table's rows of the audit."""
     columns, rows = headings(cells, layout), []
     for row, group in cells.groupby("row", sort=False):
-        rows.append([layout.row_name(str(row)), "crsim", *_line(group, columns, _ours)])
+        rows.append([layout.names.get(row, row), "crsim", *_line(group, columns, _ours)])
         rows.append(["", "printed", *_line(group, columns, _printed)])
     return _table([layout.row_heading, "source"], columns, rows, f"{layout.caption} {legend(cells)}")
 

@@ -67,10 +67,8 @@ class Calibration:
 
     def _brief(self) -> tuple[str, pd.DataFrame]:
         low, high = self.size_range
-        text = (
-            f"The models that fit put N between {low:,.0f} and {high:,.0f}. "
-            f"These are the first of the {len(self.ranking)} rows of .ranking."
-        )
+        which = "The models that fit" if self.models["fits"].any() else "No model fits. The nearest"
+        text = f"{which} put N between {low:,.0f} and {high:,.0f}. Here is the top of .ranking:"
         return text, self.ranking[["estimator", *_DECIMALS]].head(_SHOWN).round(_DECIMALS)
 
     def __repr__(self) -> str:

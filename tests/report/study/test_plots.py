@@ -125,6 +125,12 @@ def test_no_panel_and_no_estimator_is_dropped(wide):
         assert len(plot(wide, estimator="ace:cutoff=4").axes) == 26
 
 
+def test_each_cell_of_a_zip_plot_starts_a_row(wide):
+    estimators = [f"ace:cutoff={cutoff}" for cutoff in range(4, 10)]
+    figure = sim.plots.zip_plot(wide, rate=1, estimator=estimators)
+    assert [panel.get_subplotspec().num1 for panel in figure.axes] == [*range(6), *range(8, 14)]
+
+
 def test_too_many_panels_are_refused(wide):
     with pytest.raises(sim.InputError, match="208 panels, and the limit is 200"):
         sim.plots.zip_plot(wide)

@@ -100,7 +100,8 @@ def zip_plot(canvas: Canvas) -> Figure:
     view.keep_cells(max(panels.REPORTED // len(view.estimators), 1))
     pairs = [(cell, name) for cell in view.cells for name in view.estimators]
     columns = len(view.estimators) if 1 < len(view.estimators) <= 5 else 4
-    axes = canvas.grid(len(pairs), 2.2 if len(pairs) > 1 else 3.2, columns, sharey=True)
+    group = len(view.estimators) if len(view.estimators) > 1 else 0
+    axes = canvas.grid(len(pairs), 2.2 if len(pairs) > 1 else 3.2, columns, sharey=True, group=group)
     for first, cell in zip(range(0, len(pairs), len(view.estimators)), view.cells, strict=True):
         ranked = {
             name: _ranked(view, view.sample(cell.rows[name]), cell.truth)

@@ -46,21 +46,29 @@ class Canvas:
         return self.panels[0].figure.figure  # the outer one, if the axes are in a subfigure
 
     def one_panel(self, width: float, height: float) -> Any:
-        return self._open(1, 1, (width, height))[0]
+        return self._open([0], 1, (width, height))[0]
 
-    def grid(self, count: int, height: float, columns: int = 3, sharey: bool = False) -> list[Any]:
-        """`count` panels of this height, in rows."""
+    def grid(
+        self, count: int, height: float, columns: int = 3, sharey: bool = False, group: int = 0
+    ) -> list[Any]:
+        """`count` panels of this height, in rows. Each `group` of so many panels starts a new row."""
         if count > _MOST_PANELS:
             raise InputError(
                 f"the plot would have {count:,} panels, and the limit is {_MOST_PANELS}; choose some by scenario, "
                 "size, estimator or a parameter, or draw a heat map",
                 code="limit",
             )
-        columns = 2 if count == 4 else min(count, columns)
-        size = (WIDTH if columns > 1 else 7.0, math.ceil(count / columns) * (height + 0.1) + 0.9)
-        return self._open(count, columns, size, sharey)
+        group = group or count
+        columns = 2 if group == count == 4 else min(group, columns)
+        stride = columns * math.ceil(group / columns)
+        places = [stride * (i // group) + i % group for i in range(count)]
+        size = (WIDTH if columns > 1 else 7.0, (places[-1] // columns + 1) * (height + 0.1) + 0.9)
+        return self._open(places, columns, size, sharey)
 
-    def _open(self, count: int, columns: int, size: tuple[float, float], sharey: bool = False) -> list[Any]:
+    def _open(
+        self, places: list[int], columns: int, size: tuple[float, float], sharey: bool = False
+    ) -> list[Any]:
+        count = len(places)
         if not self.is_ours:
             if len(self.panels) != count:
                 raise InputError(
@@ -71,10 +79,10 @@ class Canvas:
             return self.panels
         layout = ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.07, hspace=0)
         figure = ShownFigure(figsize=self.figsize or size, layout=layout)
-        axes = list(figure.subplots(math.ceil(count / columns), columns, squeeze=False, sharey=sharey).flat)
-        for spare in axes[count:]:
-            spare.remove()
-        self.panels = axes[:count]
+        axes = list(figure.subplots(places[-1] // columns + 1, columns, squeeze=False, sharey=sharey).flat)
+        for spare in set(range(len(axes))).difference(places):
+            axes[spare].remove()
+        self.panels = [axes[place] for place in places]
         return self.panels
 
     def starts_row(self, panel: Any) -> bool:

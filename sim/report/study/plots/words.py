@@ -57,8 +57,13 @@ class Words:
         """Such as "Negative binomial (k = 2, mean = 1)"."""
         name, parameters = split_label(label)
         plain = name
-        if re.fullmatch("[a-z]{2}[a-z_/]+", name):  # any other name is the user's own spelling
-            plain = name.replace("_", " ").replace("/", ", ").capitalize()
+        if found := re.fullmatch(
+            r"([a-z]{2}[a-z_]+)(?:/(\w+))?", name
+        ):  # any other is the user's own spelling
+            family, member = found[1].capitalize(), found[2]
+            if member:
+                family += f": {member.upper() if member[1:].isdigit() else member}"
+            plain = family.replace("_", " ")
         return self.named(label, self._with_settings(self.named(name, plain), parameters))
 
     def _with_settings(self, name: str, settings: list[tuple[str, str]]) -> str:

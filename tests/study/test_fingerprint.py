@@ -11,6 +11,7 @@ import pytest
 
 import sim
 from sim.errors import InputError
+from sim.io.account import Account
 from sim.study.storage.format1 import legacy_fingerprint
 from sim.study.usercode import walk
 from sim.study.usercode.fingerprint import fingerprint
@@ -275,3 +276,13 @@ def test_the_hashes_of_the_first_release_stay(tmp_path):
     source = f"import collections, functools{HOLDER}".replace('np.errstate(all="ignore")', "property")
     source += "h = Scale(lambda: 1, 2), Model(1).cached, collections.defaultdict(int), {Model(3), 'mao'}\n"
     assert legacy_fingerprint(load(tmp_path, source + "estimate = lambda f: h")) == "0b476e4bb34635bc"
+
+
+def test_read_data_count_by_their_contents_and_not_by_the_account_of_their_rows():
+    def holding(data):
+        return fingerprint(lambda f: data.frequencies.n)
+
+    data = sim.read("cholera")
+    assert holding(data) == holding(replace(data, account=Account(4, 4), groups=("site",)))
+    assert holding(data) != holding(replace(data, sample_occasions=(5,)))
+    assert holding(data) != holding(sim.read("scrapie"))

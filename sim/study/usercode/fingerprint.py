@@ -18,12 +18,14 @@ from typing import Any
 import numpy as np
 
 from sim.estimators.registry import registered
+from sim.io.data import Data
 from sim.scenarios.sampling.stream import digest
 from sim.scenarios.scenario import Scenario
 from sim.study.usercode.r.estimators import RFunction
 from sim.study.usercode.syntax import nested_code, syntax_of
 from sim.study.usercode.walk import ATOMS, Walk, attributes, is_in_python, pickled_state, top_package
 
+_DATA_FIELDS = ("frequencies", "layout", "samples", "notes", "units", "covariates", "strata")
 _BOOK_KEEPING = ("__doc__", "__module__", "__annotations__", "__type_params__")
 
 
@@ -137,7 +139,7 @@ class CodeHasher(Walk):
                 return [getattr(value, inner), public]
             if name is None and (known_as := self._name_in_library(value)):
                 return [kind, known_as]
-        return [kind, name, *map(_without_book_keeping, pickled_state(value))]
+        return [kind, name, *(_without_book_keeping(kind, state) for state in pickled_state(value))]
 
     def library_name(self, value: Any) -> list[Any]:
         """Libraries move things between their private modules, so only the package counts."""
@@ -191,9 +193,12 @@ class CodeHasher(Walk):
         )
 
 
-def _without_book_keeping(state: Any) -> Any:
+def _without_book_keeping(kind: type, state: Any) -> Any:
     if type(state) is not dict:
         return state
+    if kind is Data:  # its other fields describe the reading, and a release may add more of them
+        names = [*_DATA_FIELDS, "sample_occasions"] if state["sample_occasions"] else _DATA_FIELDS
+        return {name: state[name] for name in names}
     return {name: item for name, item in state.items() if name not in _BOOK_KEEPING}
 
 

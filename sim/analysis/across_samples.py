@@ -1,13 +1,16 @@
 """The rows that combine the samples of a data set: their total, and the difference between two."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sim.analysis.selection import RICHNESS
 from sim.errors import InputError, Note, unknown
 from sim.estimators.definition import Estimator
 from sim.inference import combination
+from sim.inference.accumulation import common_coverage
 from sim.inference.result import Estimates, Status
 from sim.io.data import Data
 from sim.io.grouping import BETWEEN
@@ -39,18 +42,33 @@ class Across:
         """The two samples that are compared."""
         return [(self.data.samples or ())[i] for i in self.pair or ()]
 
-    def rows(self, estimator: Estimator, rows: Estimates) -> dict[str, Estimates]:
-        """The further rows, by what stands in their column `sample`, from the estimator's row for each sample."""
+    def at_equal_coverage(self, estimator: Estimator) -> Estimator:
+        """In a comparison, `richness_at` with no effort or coverage of its own gets one that both samples reach."""
+        if not self.pair or estimator.name != RICHNESS or estimator.chosen.keys() & {"effort", "coverage"}:
+            return estimator
+        pair = [f.take(np.isin(samples, self.pair)) for samples, f in self.data.batches()]
+        if any(f.open_from for f in pair):
+            return estimator  # whose rows say that it needs every count
+        reached = np.fmin.reduce([common_coverage(f) for f in pair if len(f)])
+        return estimator.with_options(coverage=_rounded_down(float(reached)))
+
+    def rows(self, estimator: Estimator, rows: Estimates, total: Estimates | None) -> dict[str, Estimates]:
+        """The further rows, by what stands in their column `sample`.
+
+        They come from the estimator's row for each sample, unless it has found the `total` itself.
+        """
         made = {}
         if self.total:
-            made[TOTAL] = self._total(estimator, rows)
+            made[TOTAL] = self._total(estimator, rows, total)
         if self.pair:
             made[" - ".join(self.names)] = combination.difference(rows.take(np.array(self.pair)), self.names)
         return made
 
-    def _total(self, estimator: Estimator, rows: Estimates) -> Estimates:
+    def _total(self, estimator: Estimator, rows: Estimates, known: Estimates | None) -> Estimates:
         n, names = self.data.frequencies.n, self.data.samples or ()
-        row = combination.total(rows, names, n[:, None], estimator.setting("level"), estimator.of_size)
+        row = known or combination.total(
+            rows, names, n[:, None], estimator.setting("level"), estimator.of_size
+        )
         notes, ok, always = dict(row.notes), rows.status == Status.ok, np.ones(1, bool)
         if ok.any() and not ok.all():
             notes[Note("partial_total", f"the other samples add up to {rows.estimate[ok].sum():,.0f}")] = (
@@ -60,6 +78,13 @@ class Across:
             text = f"{shared:,} units are in several samples, so the total counts them more than once"
             notes[Note("shared_units", text, "for one estimate of them all, give --pool")] = always
         return replace(row, notes=notes)
+
+
+def _rounded_down(coverage: float) -> float:
+    """A coverage that is short enough for a label: three decimals, or more if it is near 1."""
+    missing = min(max(1 - coverage, 1e-6), 0.999) if math.isfinite(coverage) else 0.5
+    decimals = max(1 - math.floor(math.log10(missing)), 3)
+    return round(1 - math.ceil(round(missing * 10**decimals, 6)) / 10**decimals, decimals)
 
 
 def _pair(samples: Sequence[str], given: Sequence[object]) -> tuple[int, int]:
@@ -74,11 +99,7 @@ def _pair(samples: Sequence[str], given: Sequence[object]) -> tuple[int, int]:
 def _index(samples: Sequence[str], name: str) -> int:
     if name in samples:
         return samples.index(name)
-
-    def loosely(text: str) -> str:
-        return text.casefold().replace(BETWEEN, ",")
-
-    found = [i for i, sample in enumerate(samples) if loosely(sample) == loosely(name)]
+    found = [i for i, sample in enumerate(samples) if sample.casefold() == name.casefold()]
     if len(found) != 1:
         raise unknown("sample", name, samples)
     return found[0]

@@ -8,7 +8,14 @@ import pandas as pd
 
 from sim.analysis import selection
 from sim.analysis.diagnostics import ratio_warnings
-from sim.analysis.histories import HistoryTest, compare_models, history_tests, history_warnings
+from sim.analysis.histories import (
+    HistoryTest,
+    compare_models,
+    history_tests,
+    history_warnings,
+    with_histories,
+)
+from sim.analysis.lists import ListFindings, list_findings
 from sim.errors import Note
 from sim.estimators.definition import Estimator
 from sim.io.reading import Data
@@ -31,7 +38,9 @@ class Analysis:
     coefficients: pd.DataFrame | None = None
     strata: pd.DataFrame | None = None
     combined: pd.DataFrame | None = None
+    curve: pd.DataFrame | None = None
     at_equal_coverage: bool = False  # whether crsim chose to compare richness in that way
+    by_default: bool = False  # whether it chose the estimators
 
     @property
     def table(self) -> pd.DataFrame:
@@ -43,7 +52,10 @@ class Analysis:
     @property
     def consensus(self) -> dict[Any, Any] | None:
         """The row of `consensus`, if it was run on one table."""
-        rows = self.estimates[self.estimates["estimator"] == selection.CONSENSUS]
+        return self._row(selection.CONSENSUS)
+
+    def _row(self, label: str) -> dict[Any, Any] | None:
+        rows = self.estimates[self.estimates["estimator"] == label]
         return rows.to_dict("records")[0] if len(rows) == 1 else None
 
     @property
@@ -59,7 +71,8 @@ class Analysis:
 
     def parts(self) -> list["Analysis"]:
         """The estimates of N, and those of anything else, if there are any."""
-        return [part for part in map(self.part, (True, False)) if part.estimators]
+        kinds = (False, True) if self.at_equal_coverage else (True, False)
+        return [part for part in map(self.part, kinds) if part.estimators]
 
     def part(self, of_size: bool) -> "Analysis":
         """The part with the estimators of N, or with all the others."""
@@ -82,11 +95,23 @@ class Analysis:
         return history_warnings(self.history_tests) if on_counts else []
 
     def history_models(self) -> list[dict[Any, Any]]:
-        """The models of the histories, with the least AIC first."""
+        """The models of the histories, with the least AIC first. Lists have a table of their own."""
+        if self.data.lists:
+            return []
         return compare_models(self.estimates, self.estimators, self.data.covariates is not None)
 
-    def history_findings(self) -> dict[str, list[Any]]:
-        """The tests, their warnings and the comparison of the models as plain rows, if there are histories."""
+    @cached_property
+    def list_findings(self) -> ListFindings | None:
+        """What goes with the recommended answer, if that was found for one set of lists."""
+        if not self.data.lists or not (answer := self._row(selection.FOR_LISTS)):
+            return None
+        units = with_histories(self.data.frequencies)
+        return None if units is None else list_findings(units, self.interval["level"], answer)
+
+    def findings(self) -> dict[str, Any]:
+        """What was found in the histories or the lists, as plain rows."""
+        if self.list_findings:
+            return {"lists": self.list_findings.as_dict()}
         if not self.history_tests:
             return {}
         return {

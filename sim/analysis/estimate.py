@@ -13,7 +13,9 @@ from sim import uncompiled
 from sim.analysis import selection
 from sim.analysis.across_samples import Across
 from sim.analysis.analysis import Analysis
+from sim.analysis.curve import curve as richness_curve
 from sim.analysis.rows import NO_REPEATS, explained, frame_of, run
+from sim.analysis.sharing import is_shared, shared_rows
 from sim.errors import InputError, Note, whole
 from sim.estimators.definition import INTERVAL_OPTIONS, RESAMPLED, Estimator
 from sim.inference.result import Estimates
@@ -39,6 +41,7 @@ def estimate(
     plugins: Iterable[str | Path] = (),
     total: bool = False,
     difference: Sequence[object] | None = None,
+    curve: bool = False,
     **reading: Any,
 ) -> pd.DataFrame:
     """Estimate the size of a population from your own data.
@@ -67,6 +70,9 @@ def estimate(
     difference : pair of sample names, optional
         Add rows whose sample is "A - B", with the first sample's estimate less the second's. By default, the
         two are compared by their richness at equal sample coverage.
+    curve : bool
+        Return each sample's curve of richness against effort in place of the estimates. It has a row for each
+        point, and `sim.plots.richness` draws it.
     **reading
         Options of `sim.read`, such as `count`, `occasions` and `covariates`.
 
@@ -81,7 +87,8 @@ def estimate(
         ``attrs["coefficients"]`` and ``attrs["strata"]`` hold the rows of those two tables. With capture
         histories, ``attrs["history_tests"]`` has the tests for time effects and trap response,
         ``attrs["history_warnings"]`` their warnings, which are also logged, and ``attrs["history_models"]`` the
-        comparison of the models by AIC.
+        comparison of the models by AIC. With `lists`, the first row is the recommended answer, and
+        ``attrs["lists"]`` has the best models, the sensitivity and the pairs that never overlap.
 
     Examples
     --------
@@ -96,24 +103,42 @@ def estimate(
         reading.pop("covariates", None),
         lambda formula: read(data, covariates=formula, **reading),
     )
+    if curve:
+        check_only_curve(estimators, total, difference)
+        log_notes(loaded.notes)
+        return richness_curve(loaded, interval_options(interval, level, bootstrap, resample)["level"])
     done = analyse(loaded, estimators, interval, level, bootstrap, seed, plugins, resample, total, difference)
-    for note in done.notes:
-        log.warning("Note: %s", note)
+    log_notes(done.notes)
     for note in done.history_warnings():
         log.warning("Warning: %s.", note)
+    if done.list_findings and done.list_findings.models_disagree:
+        log.warning("Warning: the best log-linear models disagree about N; see attrs['lists'].")
     frame = done.table
     frame.attrs = {
         "layout": done.data.layout,
         "account": asdict(done.data.account) if done.data.account else None,
         "notes": list(done.notes),
         "ratio_warnings": done.ratio_warnings(),
-        **done.history_findings(),
+        **done.findings(),
     }
     if done.coefficients is not None and done.strata is not None:
         # These are plain rows, because pandas compares attrs when it joins frames and writes them to Parquet as JSON.
         frame.attrs["coefficients"] = done.coefficients.to_dict("records")
         frame.attrs["strata"] = done.strata.to_dict("records")
     return frame
+
+
+def log_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        log.warning("Note: %s", note)
+
+
+def check_only_curve(specs: Any, total: bool, difference: Any) -> None:
+    """Refuse what has no place in the one table that holds the curve."""
+    if specs is not None or total or difference is not None:
+        raise InputError(
+            "the table of the curve has no room for estimates; ask for them separately", code="conflict"
+        )
 
 
 def analyse(
@@ -130,10 +155,11 @@ def analyse(
 ) -> Analysis:
     """Do the work of `estimate`, and keep all that a report needs."""
     load_plugins([plugins] if isinstance(plugins, str | Path) else plugins)
-    shared = _interval_options(interval, level, bootstrap, resample)
+    shared = interval_options(interval, level, bootstrap, resample)
     seed = whole("seed", seed, 0, MAX_SEED)
     f, across = data.frequencies, Across.of(data, total, difference)
-    chosen, named = selection.choose(data, specs)
+    asked, named = selection.choose(data, specs, comparing=across.pair is not None)
+    chosen = list(map(across.at_equal_coverage, asked))
     if data.strata is None and selection.pick_their_covariates(chosen):
         data = replace(data, covariates=None)  # the formula has only said which columns to keep
     estimators = {estimator.label: _with_interval(estimator, shared) for estimator in chosen}
@@ -157,26 +183,38 @@ def analyse(
     own, combined = [], []
     with uncompiled.allowed(small):
         for label, estimator in estimators.items():
-            rows, frame = _by_sample(label, estimator, data, seed, label in named, shared)
+            frame, rows, known = _by_sample(label, estimator, data, seed, label in named, shared)
             own.append(frame)
-            for i, (name, row) in enumerate(across.rows(estimator, rows).items()):
+            for i, (name, row) in enumerate(across.rows(estimator, rows, known).items()):
                 combined.append(frame_of(label, row).set_axis([i]).assign(sample=name))
     table = _in_order(own, estimators)
     if data.samples:
         table.insert(0, "sample", np.array(data.samples, object)[table.index])
     more = _in_order(combined, estimators).reset_index(drop=True) if combined else None
-    return Analysis(data, estimators, shared, table.reset_index(drop=True), notes, combined=more)
+    return Analysis(
+        data,
+        estimators,
+        shared,
+        table.reset_index(drop=True),
+        notes,
+        combined=more,
+        at_equal_coverage=chosen != asked,
+        by_default=specs is None,
+    )
 
 
 def _by_sample(
     label: str, estimator: Estimator, data: Data, seed: int, named: bool, shared: dict[str, Any]
-) -> tuple[Estimates, pd.DataFrame]:
-    """One estimator's rows in the order of the samples, and as a frame whose index numbers the samples."""
+) -> tuple[pd.DataFrame, Estimates, Estimates | None]:
+    """An estimator's frame, whose index numbers the samples, its rows in their order, and any total of its own."""
+    if is_shared(estimator):
+        rows, total = shared_rows(estimator, data, seed)
+        return explained(label, estimator, rows, data.frequencies, shared), rows, total
     samples, tables = zip(*data.batches(), strict=True)
     batches = [run(estimator, f, seed, named) for f in tables]
     frames = [explained(label, estimator, rows, f, shared) for rows, f in zip(batches, tables, strict=True)]
     index = np.concatenate(samples)
-    return Estimates.joined(batches).take(np.argsort(index)), pd.concat(frames).set_axis(index)
+    return pd.concat(frames).set_axis(index), Estimates.joined(batches).take(np.argsort(index)), None
 
 
 def _in_order(frames: list[pd.DataFrame], estimators: dict[str, Estimator]) -> pd.DataFrame:
@@ -191,9 +229,10 @@ def _in_order(frames: list[pd.DataFrame], estimators: dict[str, Estimator]) -> p
     return table
 
 
-def _interval_options(
+def interval_options(
     interval: str | None, level: float, bootstrap: int | None, resample: str | None
 ) -> dict[str, Any]:
+    """The options that all the estimators share, checked and with their defaults."""
     for flag, value in [("--bootstrap", bootstrap), ("--resample", resample)]:
         if value is not None and (interval := interval or "bootstrap") not in RESAMPLED:
             raise InputError(

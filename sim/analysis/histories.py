@@ -69,14 +69,15 @@ def history_warnings(tests: list[HistoryTest]) -> list[Note]:
     return warnings
 
 
-def further_models(f: Frequencies, covariates: bool) -> list[Estimator]:
+def further_models(f: Frequencies, covariates: bool, lists: bool = False) -> list[Estimator]:
     """The models that `all` adds for comparison. Plain `huggins` is M0, and plain `loglinear` is Mt."""
     m = f.occasions or 0
     if with_histories(f) is None or not 2 <= m <= MOST_OCCASIONS:
         return []
     labels = ["huggins:time=true"] if covariates else []
-    labels.append("huggins:behaviour=true")
-    if m > 2:
+    if not lists:  # which have no first capture
+        labels.append("huggins:behaviour=true")
+    if m > 2 and not lists:
         labels.append("huggins:time=true,behaviour=true")
     if m > 2 and not covariates:
         labels += [

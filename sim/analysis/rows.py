@@ -40,8 +40,7 @@ def run(estimator: Estimator, f: Frequencies, seed: int, named: bool) -> Estimat
             raise
         text, _, remedy = str(error).partition("; ")
         refusal = Note(error.code, text, remedy)
-    nothing, status = np.full(len(f), np.nan), np.full(len(f), Status.undefined, np.int8)
-    return Estimates(nothing, nothing, nothing, nothing, status, {refusal: np.ones(len(f), bool)})
+    return Estimates.undefined(len(f), refusal)
 
 
 def explained(

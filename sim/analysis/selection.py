@@ -16,7 +16,7 @@ from sim.inference.unit_regression import FAMILIES
 from sim.io.data import Data
 from sim.samples.frequencies import Frequencies
 
-CONSENSUS, FOR_LISTS = "consensus", "consensus_lists"
+CONSENSUS, FOR_LISTS, RICHNESS = "consensus", "consensus_lists", "richness_at"
 OWN_RANGE = (CONSENSUS, FOR_LISTS)  # any other kind of interval would leave out their allowance for the model
 WITH_COVARIATES = ("chao", "zelterman", "mle_poisson", "mle_geometric")
 NEEDS_OCCASIONS = Note(
@@ -26,17 +26,13 @@ NEEDS_OCCASIONS = Note(
 )
 
 
-def choose(data: Data, specs: Any) -> tuple[list[Estimator], set[str]]:
+def choose(data: Data, specs: Any, comparing: bool = False) -> tuple[list[Estimator], set[str]]:
     """The estimators that `specs` asks for, and the labels of those that it names one by one."""
     f, covariates = data.frequencies, data.covariates is not None
     if data.sample_occasions:  # the choice depends only on whether there are any
         f = replace(f, occasions=max(data.sample_occasions))
-    if specs is None and data.lists:
-        return [
-            resolve(label) for label in (["huggins:time=true"] if covariates else [FOR_LISTS, "loglinear"])
-        ], set()
     if specs is None:
-        return [resolve(label) for label in (WITH_COVARIATES if covariates else _suited(f))], set()
+        return list(map(resolve, _defaults(data, f, comparing))), set()
     chosen: dict[str, Estimator] = {}
     named = set()
     for spec in _listed(specs):
@@ -44,7 +40,7 @@ def choose(data: Data, specs: Any) -> tuple[list[Estimator], set[str]]:
             names = [*WITH_COVARIATES, "huggins"] if covariates else _of_size()
             offered = {name: resolve(name) for name in names}
             chosen |= {name: each for name, each in offered.items() if _has_data(each, f)}
-            chosen |= {each.label: each for each in further_models(f, covariates)}
+            chosen |= {each.label: each for each in further_models(f, covariates, data.lists)}
             continue
         if isinstance(spec, str) and "," in spec.partition(":")[0]:
             raise InputError(
@@ -101,6 +97,16 @@ def _listed(specs: Any) -> Iterable[Any]:
 
 def _has_data(estimator: Estimator, f: Frequencies) -> bool:
     return estimator.needed != "histories" or (f.units is not None and f.units.histories is not None)
+
+
+def _defaults(data: Data, f: Frequencies, comparing: bool) -> Sequence[str]:
+    if data.covariates is not None:
+        return ["huggins:time=true"] if data.lists else WITH_COVARIATES
+    if data.lists and data.samples:
+        return [FOR_LISTS]
+    if data.lists:
+        return [FOR_LISTS, "loglinear", *(["loglinear:select=stepwise"] if (f.occasions or 0) > 2 else [])]
+    return [RICHNESS, CONSENSUS] if comparing and f.open_from is None else _suited(f)
 
 
 def _suited(f: Frequencies) -> list[str]:

@@ -1,20 +1,20 @@
 """`crsim estimate`: a population's size from a file, typed frequencies or a bundled data set."""
 
-import logging
-import sys
 from pathlib import Path
 
 from sim.cli.data_options import add_data_options, read_data
 from sim.cli.parser import Parser
 from sim.errors import InputError
 
-log = logging.getLogger(__name__)
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 _EXAMPLES = """examples:
   crsim estimate cholera
   crsim estimate 1:32 2:16 3:6 4:1 -e chao -e wlrm:cutoff=4
   crsim estimate cases.xlsx --count visits --covariates "sex + age"
   crsim estimate log.csv --id patient --bootstrap 1000 --plot fit.png
+  crsim estimate registers.csv --lists hospital,laboratory,registry --group sex --total --report report.html
+  crsim estimate plots.csv --layout sample-by-species --group habitat --pool incidence --difference wood field
+  crsim estimate microbial --curve --plot curve.png
 """
 
 
@@ -23,6 +23,10 @@ def main(arguments: list[str]) -> None:
     options = _parser().parse_intermixed_args(arguments)
     if options.plot:
         _check_plot(options.plot)
+    if options.report:
+        from sim.report.page import check_destination
+
+        check_destination(options.report)
 
     from sim.analysis.selection import read_for
 
@@ -30,51 +34,9 @@ def main(arguments: list[str]) -> None:
         options.estimator, options.covariates, lambda formula: read_data(options, covariates=formula)
     )
 
-    from sim.analysis.estimate import analyse
-    from sim.analysis.model_fits import fit_models
-    from sim.report.estimate.json_document import as_json
-    from sim.report.estimate.text import as_text
-    from sim.samples.context import SIZE
-    from sim.spreadsheet import to_csv
+    from sim.cli import estimate_output
 
-    settings = options.interval, options.level, options.bootstrap, options.seed
-    done = analyse(
-        data,
-        options.estimator,
-        *settings,
-        options.plugin,
-        options.resample,
-        options.total,
-        options.difference,
-    )
-    if options.plot and SIZE not in done.estimands:
-        raise InputError(
-            "--plot draws estimates of the population size; add one, as in -e chao", code="conflict"
-        )
-    for note in done.notes:
-        log.warning("Note: %s", note)
-    if options.format == "csv":
-        log.info("%s", data.description)  # the other formats say so themselves
-        for warning in done.ratio_warnings():
-            log.warning("%s", warning)
-        for warning in done.history_warnings():
-            log.warning("Warning: %s.", warning)
-        sys.stdout.write(to_csv(done.table))
-    elif options.format == "json":
-        sys.stdout.write(as_json(done, fit_models(done)))
-    else:
-        sys.stdout.write(as_text(done, options.format == "long", options.verbose))
-    if options.plot:
-        from sim.report.estimate.plot import estimate_plot
-        from sim.report.estimate.samples_plot import samples_plot
-        from sim.report.style import save
-
-        sizes = done.part(of_size=True)
-        figure = samples_plot(sizes) if len(data.frequencies) > 1 else estimate_plot(sizes)
-        save(figure, options.plot)
-        if others := [label for label, each in done.estimators.items() if not each.of_size]:
-            log.warning("Note: the plot shows only estimates of N, and leaves out %s", ", ".join(others))
-        log.info("Wrote %s", options.plot)
+    estimate_output.write(data, options)
 
 
 def _check_plot(path: Path) -> None:
@@ -107,6 +69,11 @@ def _parser() -> Parser:
         metavar=("A", "B"),
         help="one sample's estimate less another's, with an interval (default: richness at equal coverage)",
     )
+    flag(
+        "--curve",
+        action="store_true",
+        help="give the curve of richness against effort, and draw it with --plot",
+    )
     flag("--interval", metavar="KIND", help="lognormal (the default), wald, profile, bootstrap or bca")
     flag("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
     flag("--bootstrap", type=int, metavar="B", help="SEs and percentile intervals from B resamples")
@@ -131,6 +98,12 @@ def _parser() -> Parser:
         type=Path,
         metavar="FILE",
         help="draw the diagnostics of one sample, or the estimates of several, in a PNG, PDF or SVG file",
+    )
+    flag(
+        "--report",
+        type=Path,
+        metavar="FILE",
+        help="write an HTML page, with a paragraph for a methods section",
     )
     add_data_options(parser, covariates=True)
     return parser

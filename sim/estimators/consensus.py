@@ -41,8 +41,8 @@ def consensus(f: Frequencies, *, level: float = 0.95) -> Result:
         response to capture, and occasions that are alike. Drawing much of a population without replacement
         breaks that assumption. For the estimate and the upper limit, that the population is like those on which
         they were tested: both are too low if very many units are almost never seen.
-        The SE is that of the sampling error alone, so report the limits.
     Undefined: when every unit was seen once.
+    Caution: the SE is that of the sampling error alone, so report the limits.
     Source: crsim's own method, which has not been peer reviewed. It builds on Chao (1987) and on the robust
         Turing estimator of Böhning et al. (2011).
     """

@@ -25,7 +25,7 @@ from sim.inference.result import Estimates, Result, Status, classify, lacks_unit
 from sim.labels import label
 from sim.samples.context import SIZE, Context
 from sim.samples.frequencies import Frequencies, OpenClassError
-from sim.samples.strata import split
+from sim.samples.strata import split, write_strata
 from sim.samples.units import Units
 from sim.scenarios.sampling.stream import stream_key
 
@@ -43,7 +43,7 @@ INTERVAL_OPTIONS = {
     "resample": Option("resample", "population", Literal["population", "seen"]),
 }
 # It also takes `strata`, which gives way in the same manner.
-_COVARIATES = Written(lambda text: "+".join(map(str.strip, text.split("+"))), "covariates such as sex+age")
+_COVARIATES = Written(write_strata, "covariates such as sex+age")
 COMMON_OPTIONS = INTERVAL_OPTIONS | {"strata": Option("strata", None, Annotated[str, _COVARIATES] | None)}
 
 _SOURCES = {
@@ -51,7 +51,7 @@ _SOURCES = {
     "data": "which only a scenario function can give, under the key 'data'",
     "rng": "and there is no seed here; call its function with a generator of your own",
 }
-_NO_UNITS = Note("no_units", "no unit was seen")
+NO_UNITS = Note("no_units", "no unit was seen")
 _NOT_SMOOTH = Note("no_se", "has no SE here, because the estimate is not smooth", "use interval=bootstrap")
 _OTHER_LEVEL = Note(
     "fixed_level",
@@ -354,7 +354,7 @@ class Estimator:
     def _classified(self, result: Result, f: Frequencies) -> Estimates:
         estimate, se, status = classify(result, f, self.of_size)
         none = np.broadcast_to(np.nan, len(f))
-        notes = {**result.notes, _NO_UNITS: lacks_units(f) & (status != Status.ok.value)}
+        notes = {**result.notes, NO_UNITS: lacks_units(f) & (status != Status.ok.value)}
         return Estimates(estimate, se, none, none, status, notes, result.statistics)
 
     def _with_se(self, f: Frequencies) -> Result:

@@ -80,10 +80,7 @@ def difference(pair: Estimates, names: Sequence[str]) -> Estimates:
     method of variance estimates recovery (Zou and Donner 2008).
     """
     if lacking := [name for name, status in zip(names, pair.status, strict=True) if status != Status.ok]:
-        nothing, undefined = np.full(1, np.nan), np.full(1, Status.undefined, np.int8)
-        return Estimates(
-            nothing, nothing, nothing, nothing, undefined, {_no_estimate(lacking): np.ones(1, bool)}
-        )
+        return Estimates.undefined(1, _no_estimate(lacking))
     value = pair.estimate[:1] - pair.estimate[1:]
     below, above = np.maximum(pair.estimate - pair.lower, 0), np.maximum(pair.upper - pair.estimate, 0)
     lower, upper = value - np.hypot(below[0], above[1]), value + np.hypot(above[0], below[1])

@@ -61,6 +61,12 @@ class Estimates:
     own_limits: bool = False  # whether the estimator gave the limits itself
 
     @classmethod
+    def undefined(cls, tables: int, why: str) -> "Estimates":
+        """Rows without an answer, each with this note."""
+        nothing, status = np.full(tables, np.nan), np.full(tables, Status.undefined, np.int8)
+        return cls(nothing, nothing, nothing, nothing, status, {why: np.ones(tables, bool)})
+
+    @classmethod
     def joined(cls, batches: Sequence["Estimates"]) -> "Estimates":
         """The rows of several batches of one estimator, end to end and without their truths."""
 

@@ -9,7 +9,7 @@ from sim.io.options import ReadOptions
 from sim.io.sheet.table import TEXT, Column, Sheet
 from sim.io.tally import Samples
 
-BETWEEN = ", "  # in the name of a sample, between its values in the columns
+BETWEEN = "/"  # in the name of a sample, between its values in the columns
 
 
 def group_columns(sheet: Sheet, options: ReadOptions) -> list[Column]:

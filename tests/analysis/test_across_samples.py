@@ -145,3 +145,27 @@ def test_strata_are_checked_before_a_study_starts(tmp_path):
         )
     with pytest.raises(InputError, match="for studies"):
         sim.estimate(CHOLERA, "chao:strata=sex")
+
+
+def test_richness_is_compared_at_the_lower_coverage():
+    """The sample coverage is 1 − f1/S · (S − 1) f1/((S − 1) f1 + 2 f2): 0.632 for cholera, and 0.459 for the other."""
+    assert rows(BOTH, None, difference=("a", "b")).loc["a - b", "estimator"].tolist() == [
+        "richness_at:coverage=0.459",
+        "consensus",
+    ]
+    assert rows(BOTH, "richness_at:effort=1", difference=("a", "b")).loc["a - b", "estimate"] == 55 - 111
+
+
+@pytest.mark.slow
+def test_equal_communities_seldom_differ_under_unequal_effort():
+    """The Monte Carlo error is 0.015. The control compares the two samples at their own efforts."""
+    rng = np.random.default_rng(1)
+    weights = rng.lognormal(size=200)
+    differs = []
+    for _ in range(300):
+        counts = [rng.multinomial(sightings, weights / weights.sum()) for sightings in (150, 600)]
+        data = sim.read(np.array(counts), layout="sample-by-species")
+        frame = rows(data, ["richness_at", "richness_at:effort=1"], difference=data.samples).iloc[-2:]
+        differs.append((frame["lower"] > 0) | (frame["upper"] < 0))
+    at_equal_coverage, control = np.mean(differs, axis=0)
+    assert 0.02 < at_equal_coverage < 0.11 and control > 0.9

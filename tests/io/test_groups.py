@@ -23,7 +23,7 @@ PLOTS = lines(
     "p5,wood,0,4,0",
 )
 MATRIX = {"layout": "sample-by-species", "group": "habitat"}
-BY_BOTH = {"f, young": {1: 9, 2: 4}, "f, old": {1: 7}, "m, young": {1: 5, 2: 1}}
+BY_BOTH = {"f/young": {1: 9, 2: 4}, "f/old": {1: 7}, "m/young": {1: 5, 2: 1}}
 
 
 @pytest.mark.parametrize("group", [["sex", "age"], ("SEX", 2), "sex,age"])
@@ -42,12 +42,12 @@ def test_several_columns_make_the_samples(group):
     ],
 )
 def test_several_columns_work_in_each_layout(content, options):
-    assert tables(read(content, group=["a", "b"], **options)) == {"x, 1": {1: 3, 2: 1}, "x, 2": {1: 2}}
+    assert tables(read(content, group=["a", "b"], **options)) == {"x/1": {1: 3, 2: 1}, "x/2": {1: 2}}
 
 
 def test_a_condition_may_test_one_of_those_columns():
     data = read(PEOPLE, lists="A,B", frequency="cases", group=["sex", "age"], where="age=young")
-    assert list(tables(data)) == ["f, young", "m, young"]
+    assert list(tables(data)) == ["f/young", "m/young"]
 
 
 def test_a_name_with_a_comma_is_still_one_column():

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from sim.analysis.occasions import UNEQUAL
-from sim.estimators.consensus import INFLATED, SPARSE
+from sim.estimators.consensus import WARNINGS as OWN_WARNINGS
 
-WARNINGS = (INFLATED, SPARSE, UNEQUAL)
+WARNINGS = (*OWN_WARNINGS, UNEQUAL)
 
 
 def consensus_sentence(row: Mapping[Any, Any], level: float, occasions: int | None) -> str:

@@ -44,12 +44,14 @@ def as_json(analysis: Analysis, fits: Sequence[ModelFit]) -> str:
         ],
         "ratio_plot": asdict(read_ratios(f)) if len(f) == 1 and not data.lists else None,
         "ratio_warnings": analysis.ratio_warnings(),
-        **analysis.history_findings(),
+        **analysis.findings(),
     }
     for sample, occasions in zip(samples, data.sample_occasions or (), strict=False):
         sample["occasions"] = occasions
     if analysis.interval["resample"] == "seen":
         document["resample"] = "seen"
+    if analysis.curve is not None:
+        document["curve"] = analysis.curve.to_dict("records")
     if analysis.coefficients is not None and analysis.strata is not None:
         document["coefficients"] = analysis.coefficients.to_dict("records")
         document["strata"] = analysis.strata.to_dict("records")
@@ -59,6 +61,6 @@ def as_json(analysis: Analysis, fits: Sequence[ModelFit]) -> str:
 def _finite(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

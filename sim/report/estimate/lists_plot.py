@@ -9,7 +9,7 @@ from sim.analysis.lists import ListFindings
 from sim.inference.histories import weights_of
 from sim.report.estimate.history_plot import overlap_bars, short_names
 from sim.report.estimate.lists import model_names
-from sim.report.estimate.plot import _size_axis
+from sim.report.estimate.plot import size_axis
 from sim.report.style import COLOURS, literal, say_empty, styled
 from sim.samples.units import Units
 
@@ -52,4 +52,4 @@ def _intervals(ax: Axes, findings: ListFindings) -> None:
     ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.set_xlabel(f"Population size (dotted: the {findings.seen:,.0f} on a list)")
     ax.set_title(f"The recommended {100 * findings.level:g}% range and the best models")
-    _size_axis(ax, "x", findings.seen, max(row[3] for row in rows))
+    size_axis(ax, "x", findings.seen, max(row[3] for row in rows))

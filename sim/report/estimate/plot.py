@@ -97,7 +97,7 @@ def _estimates(ax: Axes, analysis: Analysis) -> None:
     ax.set_yticks(y, [literal(label) for label in rows["estimator"]])
     ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel=f"Population size ({key})")
     ax.set_title(f"Estimates with {100 * analysis.interval['level']:g}% intervals")
-    _size_axis(ax, "x", left, right)
+    size_axis(ax, "x", left, right)
 
 
 def _cutoffs(ax: Axes, f: Frequencies, chosen: Sequence[Estimator]) -> None:
@@ -122,11 +122,11 @@ def _cutoffs(ax: Axes, f: Frequencies, chosen: Sequence[Estimator]) -> None:
         return
     ax.set_xlim(2.5, cutoffs[-1] + 0.5)
     whole_ticks(ax)
-    _size_axis(ax, "y", np.nanmin(drawn), np.nanmax(drawn))
+    size_axis(ax, "y", np.nanmin(drawn), np.nanmax(drawn))
     ax.legend(fontsize="small")
 
 
-def _size_axis(ax: Axes, name: str, low: float, high: float) -> None:
+def size_axis(ax: Axes, name: str, low: float, high: float) -> None:
     """Plain numbers, on a log scale if they span a wide range."""
     axis = getattr(ax, f"{name}axis")
     if high > 8 * low:

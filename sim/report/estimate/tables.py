@@ -46,11 +46,18 @@ def estimates_table(analysis: Analysis) -> Table:
     frame = analysis.estimates.drop(columns="note")
     if analysis.history_models() and all(each.builtin for each in analysis.estimators.values()):
         frame = frame.drop(columns=FIT_STATISTICS, errors="ignore")  # they have their own table
+    if all("coverage" in each.chosen for each in analysis.estimators.values()):  # the labels give it
+        frame = frame.drop(columns="sample_coverage", errors="ignore")
     if "p_value" in frame:
         frame["p_value"] = frame["p_value"].map(format_p_value)
     if analysis.data.samples:
         seen = analysis.data.frequencies.n.repeat(len(analysis.estimators)).astype(int)
         frame.insert(1, "n", seen, allow_duplicates=True)  # a plug-in may have a statistic of that name
+        if len(analysis.estimators) == 1:
+            frame, caption = (
+                frame.drop(columns="estimator"),
+                f"{caption}, by {next(iter(analysis.estimators))}",
+            )
     return Table.of(frame, caption)
 
 

@@ -10,6 +10,7 @@ from sim.analysis.occasions import UNEQUAL
 from sim.analysis.selection import OWN_RANGE
 from sim.io.reading import Data
 from sim.report.estimate.consensus import WARNINGS, consensus_sentence
+from sim.report.estimate.lists import lists_sentence
 from sim.report.estimate.samples_text import grouped_ratio_warnings
 from sim.report.tables import format_list, format_value
 
@@ -19,8 +20,8 @@ _SEEN_ONLY = (
     "most of all when few units were missed."
 )
 _EQUAL_COVERAGE = (
-    "The samples are compared at equal sample coverage, because equal effort finds less of a more diverse "
-    "community, and so understates the difference. For equal effort, give -e richness_at:effort=1."
+    "Richness is compared at equal sample coverage, because more effort finds more species, and equal effort finds "
+    "a smaller share of the more diverse community. The options coverage and effort of richness_at override this."
 )
 
 
@@ -29,6 +30,8 @@ def answers(analysis: Analysis) -> list[str]:
     level, data = analysis.interval["level"], analysis.data
     if analysis.combined is not None:
         return [_combined(rows, level) for _, rows in analysis.combined.groupby("sample", sort=False)]
+    if analysis.list_findings:
+        return [lists_sentence(analysis.list_findings)]
     warnings = analysis.history_warnings()
     sentences = [f"Warning: {warning}." for warning in warnings]
     if (row := analysis.consensus) and row["status"] == "ok":
@@ -69,17 +72,16 @@ def what_was_read(data: Data) -> list[str]:
     """The layout, the account of the rows, and the totals with the first frequencies."""
     f = data.frequencies
     totals = f"n = {f.n.sum():,.0f} units seen"
-    if data.lists:
-        totals += f" on {f.occasions} lists"
-    else:
+    if not data.lists:
         totals += (
             f", S = {f.S.sum():,.0f} sightings" if f.open_from is None else ", S unknown (an open class)"
         )
-        if f.occasions:
-            totals += f", {f.occasions} occasions"
-        elif data.sample_occasions:
-            totals += f", {min(data.sample_occasions)} to {max(data.sample_occasions)} occasions each"
-    if len(f) > 1:
+    totals += _occasions(data)
+    if data.shared_units:  # so that their sum would mean nothing
+        totals = (
+            f"{len(f):,} samples, with n = {f.n.min():,.0f} to {f.n.max():,.0f} units seen{_occasions(data)}"
+        )
+    elif len(f) > 1:
         totals = f"{len(f):,} samples; in all, {totals}"
     else:
         classes = [f"f{x}={fx}" for x, fx in f.to_dict().items()]
@@ -87,6 +89,14 @@ def what_was_read(data: Data) -> list[str]:
             classes[_FIRST_CLASSES:-1] = ["..."]
         totals += f"; {' '.join(classes)}"
     return [f"Read {data.layout}.", *([str(data.account)] if data.account else []), totals]
+
+
+def _occasions(data: Data) -> str:
+    if data.sample_occasions:
+        return f", {min(data.sample_occasions)} to {max(data.sample_occasions)} occasions"
+    if not (m := data.frequencies.occasions):
+        return ""
+    return f" on {m} lists" if data.lists else f", {m} occasions"
 
 
 def caveats(analysis: Analysis, notes: bool = True) -> list[str]:
@@ -98,7 +108,9 @@ def caveats(analysis: Analysis, notes: bool = True) -> list[str]:
     if analysis.combined is not None:
         said += _notes(analysis.combined, 0)
     if notes:
-        in_answer = WARNINGS if analysis.consensus else ()
+        in_answer = [*WARNINGS] if analysis.consensus else []
+        if analysis.list_findings and analysis.list_findings.answer["note"]:
+            in_answer.append(analysis.list_findings.answer["note"])
         said += _notes(_without(analysis.estimates, in_answer), len(analysis.data.samples or ()))
     if any(each.of_size and each.is_resampled and each.resamples_seen for each in estimators):
         said.append(_SEEN_ONLY)

@@ -20,6 +20,9 @@ _FAR = Note(
     f"this needs more than {RELIABLE_EFFORT} times the effort, where the estimate tends to be too low",
     "new_units predicts further",
 )
+_TOO_LOW = Note(
+    "low_coverage", "one sighting or occasion has a higher coverage than this", "choose a higher one"
+)
 
 
 def _estimand(effort: float | None = None, coverage: float | None = None, level: float = 0.95) -> str:
@@ -46,22 +49,24 @@ def richness_at(
     the delta method's, for one community. Beyond M, the upper limit also allows for the unevenness that `new_units`
     finds.
     Assumes: sightings, or occasions, are independent draws from one community.
-    Undefined: beyond a single sighting or a single occasion.
+    Undefined: beyond a sample of one sighting or occasion, and at a coverage below that of one.
     Source: Colwell et al. (2012); Chao and Jost (2012); Chao et al. (2014).
     """
     curve = Accumulation(f)
     k = size_at(curve.size, effort or USUAL_EFFORT) if coverage is None else curve.size_for(coverage)
     # One sighting or occasion says nothing of the coverage, or of any larger sample.
     too_small = (curve.size == 1) & ((k > 1) | (coverage is not None))
-    defined = (f.n > 0) & ~too_small
+    too_low = ~too_small & (k < 1 - 1e-9)
+    defined = (f.n > 0) & ~too_small & ~too_low
     richness = np.where(defined, curve.richness(k), np.nan)
     se, lower, upper = uncertainty(curve, k, richness, level, at_coverage=coverage is not None)
     notes: dict[str, Mask] = {
         TOO_SMALL: too_small & (f.n > 0),
+        _TOO_LOW: too_low & (f.n > 0),
         NO_REPEATS: defined & (f[1] == f.n) & (k > curve.size),
         _FAR: defined & (np.rint(k) > RELIABLE_EFFORT * curve.size),
     }
-    statistics = {"relative_effort": k / curve.size, "sample_coverage": curve.coverage(k)}
+    statistics = {"at_effort": k / curve.size, "at_coverage": curve.coverage(k)}
     statistics = {
         name: np.where(defined & (curve.size > 1), each, np.nan) for name, each in statistics.items()
     }

@@ -11,7 +11,7 @@ import scipy
 
 from sim.errors import InputError
 from sim.samples.effort import MAX_EFFORT, USUAL_EFFORT, size_at
-from sim.samples.frequencies import Floats, Mask
+from sim.samples.frequencies import Floats, Integers, Mask
 from sim.scenarios.sampling.variates import Words
 
 OF_EFFORT = ("richness_at", "new_units")
@@ -21,7 +21,7 @@ _OPTIONS: dict[str, dict[str, tuple[float, float]]] = {
     "richness_at": {"effort": (1e-6, MAX_EFFORT), "coverage": (1e-6, 0.999999)},
     "new_units": {"effort": (1, MAX_EFFORT)},
 }
-_LOG_SIZES = (-20.0, 44.0)  # between which a coverage is sought
+_LARGEST_SIZE = 2.0**52  # up to which a coverage is sought
 
 
 def among(estimands: Iterable[str], names: tuple[str, ...]) -> tuple[str, ...]:
@@ -83,8 +83,12 @@ class Sampled:
 
     def richness_at(self, effort: float = USUAL_EFFORT, coverage: float | None = None) -> Floats:
         """The expected number of units in a new sample with that effort, or with that expected coverage."""
-        k = size_at(self.size, effort) if coverage is None else self._size_for(coverage)
-        return (1 - self._chance_missed(k)).sum(axis=1)
+        if coverage is None:
+            return (1 - self._chance_missed(size_at(self.size, effort))).sum(axis=1)
+        k = self._size_for(coverage)
+        here, after = self._chance_missed(k), self._chance_missed(k + 1)
+        step = (self._share(here) - (1 - coverage)) / self._share(here - after)  # linear between whole sizes
+        return (1 - here).sum(axis=1) + np.clip(np.nan_to_num(step), 0, 1) * (here - after).sum(axis=1)
 
     def new_units(self, effort: float = USUAL_EFFORT) -> Floats:
         """The number of the missed units that turn up when the sampling goes on."""
@@ -113,23 +117,23 @@ class Sampled:
         """For each unit, the chance that a sample of this size misses it."""
         k, total = sizes[:, None], self.weights.sum(axis=1, keepdims=True)
         if self.replacement:
-            return np.exp(
-                k * np.log1p(-(self.weights if self.on_occasions else np.nan_to_num(self.weights / total)))
-            )
+            p = self.weights if self.on_occasions else np.nan_to_num(self.weights / total)
+            return np.where(k > 0, np.exp(k * np.log1p(-p)), 1)
         rest, betaln = total + 1 - self.weights, scipy.special.betaln
         return np.where(rest > k, np.exp(betaln(rest, self.weights) - betaln(rest - k, self.weights)), 0)
 
     def _size_for(self, coverage: float) -> Floats:
-        """The size, not always a whole one, at which the expected missing mass is 1 − coverage."""
-        low, high = (np.full(len(self.weights), end) for end in _LOG_SIZES)
-        for _ in range(32):
-            middle = (low + high) / 2
-            short = self._share(self._chance_missed(np.exp(middle))) > 1 - coverage
+        """The last whole size whose expected coverage falls short of this."""
+        low, high = np.zeros(len(self.weights)), np.full(len(self.weights), _LARGEST_SIZE)
+        while (high - low > 1).any():
+            # Halving the ratio first saves most of the steps.
+            middle = np.floor(np.where(high > 4 * low + 4, np.sqrt((low + 1) * high), (low + high) / 2))
+            short = self._share(self._chance_missed(middle)) > 1 - coverage
             low, high = np.where(short, middle, low), np.where(short, high, middle)
-        return np.exp(high)
+        return low
 
 
-def _subset(rng: np.random.Generator, individuals: Floats, draws: int) -> Floats:
+def _subset(rng: np.random.Generator, individuals: Integers, draws: int) -> Integers:
     if individuals.sum() >= 10**9:
         raise InputError(
             "the true new_units without replacement takes fewer than 10^9 individuals; use replace=true",

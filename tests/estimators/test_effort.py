@@ -35,10 +35,10 @@ def test_agrees_with_inext(row):
     effort, richness = int(row["sightings_or_occasions"]) / f.occasions, float(row["richness"])
     by_effort = run("richness_at", f, effort=effort)
     assert by_effort.estimate[0] == pytest.approx(richness, abs=1e-5)
-    assert by_effort.statistics["sample_coverage"][0] == pytest.approx(float(row["coverage"]), abs=1e-7)
+    assert by_effort.statistics["at_coverage"][0] == pytest.approx(float(row["coverage"]), abs=1e-7)
     by_coverage = run("richness_at", f, coverage=float(row["coverage"]))
     assert by_coverage.estimate[0] == pytest.approx(richness, abs=1e-3)
-    assert by_coverage.statistics["relative_effort"][0] == pytest.approx(effort, abs=1e-3)
+    assert by_coverage.statistics["at_effort"][0] == pytest.approx(effort, abs=1e-3)
 
 
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
@@ -66,7 +66,7 @@ def test_extrapolation_of_abundances_is_the_formula():
     stays = 86 * f0 / (86 * f0 + 32)
     rows = run("richness_at", sim.dataset("cholera"))
     assert rows.estimate[0] == pytest.approx(55 + f0 * (1 - stays**86))
-    assert rows.statistics["sample_coverage"][0] == pytest.approx(1 - 32 / 86 * stays**87)
+    assert rows.statistics["at_coverage"][0] == pytest.approx(1 - 32 / 86 * stays**87)
     mass = run("missing_mass", sim.dataset("cholera"), corrected=True)
     assert mass.estimate[0] == pytest.approx(32 / 86 * stays)
 
@@ -112,27 +112,47 @@ def test_options_that_make_no_sense_are_refused(label):
         resolve(label)
 
 
-@pytest.mark.parametrize("occasions", [None, 12])
-@pytest.mark.parametrize("effort", [0.5, 1, 1.5])
-@pytest.mark.parametrize("by", ["effort", "coverage"])
-def test_the_interval_of_richness_holds_its_expected_value(by, effort, occasions):
-    """With 1,000 replicates a coverage has an SE of 0.007. An interval at the level 0.8 is the control."""
-    rng = np.random.default_rng(1)
-    p = rng.lognormal(size=300)
-    p /= p.sum()
-    if occasions:
-        p, size = -np.expm1(-60 * p), occasions
-        f = tables(rng.binomial(size, p, (1000, len(p))), occasions)
+def held(weights, size, on_occasions, by, effort, level=0.95, samples=1000):
+    """The share of the intervals that hold the expected richness. With 1,000 samples, its SE is about 0.007."""
+    rng, p = np.random.default_rng(1), weights / weights.sum()
+    if on_occasions:
+        p = -np.expm1(-2.5 * len(p) * p / size)
+        f = tables(rng.binomial(size, p, (samples, len(p))), size)
     else:
-        size = 800
-        f = tables(rng.multinomial(size, p, 1000))
+        f = tables(rng.multinomial(size, p, samples))
     missed = (1 - p) ** (effort * size)
     options = {by: effort if by == "effort" else 1 - missed @ p / p.sum()}
-    held = []
-    for level in (0.95, 0.8):
-        rows, truth = run("richness_at", f, level=level, **options), (1 - missed).sum()
-        held.append(np.mean((rows.lower <= truth) & (truth <= rows.upper)))
-    assert held[1] < 0.91 < held[0] < 0.98
+    rows, truth = run("richness_at", f, level=level, **options), (1 - missed).sum()
+    return np.mean((rows.lower <= truth) & (truth <= rows.upper))
+
+
+@pytest.mark.parametrize(("size", "on_occasions"), [(800, False), (12, True)])
+@pytest.mark.parametrize("effort", [0.5, 1, 1.5])
+@pytest.mark.parametrize("by", ["effort", "coverage"])
+def test_the_interval_of_richness_holds_its_expected_value(by, effort, size, on_occasions):
+    """An interval at the level 0.8 is the control."""
+    design = np.random.default_rng(1).lognormal(size=300), size, on_occasions, by, effort
+    assert held(*design, level=0.8) < 0.91 < held(*design) < 0.98
+
+
+@pytest.mark.slow
+def test_the_coverage_of_richness_is_what_the_manual_says():
+    rng, designs = np.random.default_rng(1), []
+    for species, size, on_occasions in [
+        (100, 200, False), (100, 500, False), (1000, 2000, False), (200, 8, True), (200, 40, True),
+    ]:  # fmt: skip
+        families = [rng.exponential(size=species), *rng.lognormal(0, [[1], [2]], (2, species))]
+        families += [np.ones(species), 1 / np.arange(1, species + 1)]
+        designs += [(weights, size, on_occasions) for weights in families]
+    lines = []
+    for by in ("effort", "coverage"):
+        shares = np.array(
+            [[held(*design, by, effort, samples=500) for design in designs] for effort in (0.5, 1, 2)]
+        )
+        cells = [f"{100 * each.mean():.0f}% ({100 * each.min():.0f}%)" for each in shares]
+        lines.append(f"| At a fixed {by} | {' | '.join(cells)} |")
+    page = Path(__file__).parents[2] / "docs" / "species.md"
+    assert "\n".join(lines) in page.read_text(encoding="utf-8"), "\n".join(lines)
 
 
 @pytest.mark.parametrize("shape", [0.5, 1, 3, 1e6])
@@ -173,3 +193,9 @@ def test_new_units_predicts_the_held_back_part_of_real_records(effort):
             rows = run("new_units", f, effort=effort, level=level)
             own.append((rows.lower <= new) & (new <= rows.upper))
     assert np.mean(held[0.8]) < 0.92 <= np.mean(held[0.95]) <= 0.99
+
+
+def test_a_coverage_below_that_of_one_occasion_has_no_richness():
+    rows = run("richness_at", sim.dataset("golf_tees"), coverage=0.3)
+    assert np.isnan(rows.estimate[0])
+    assert "higher coverage" in rows.note(0)

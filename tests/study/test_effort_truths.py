@@ -101,3 +101,10 @@ def test_a_scenario_in_which_more_effort_has_no_meaning_is_refused(scenario):
 def test_a_huge_population_is_refused():
     with pytest.raises(InputError, match="at most 1,000,000"):
         truths("poisson", 10**9, "richness_at")
+
+
+def test_a_coverage_between_whole_occasions_is_met_by_a_mixture_of_them():
+    """One occasion finds 0.5 + 0.1 units with the coverage 0.26/0.6, and two find 0.75 + 0.19 with 0.394/0.6."""
+    scenario = {"name": "community/weights", "weights": [0.5, 0.1], "occasions": 4}
+    [truth] = truths(scenario, 2, f"richness_at:coverage={(0.26 + 0.394) / 1.2}", 3)
+    assert truth == pytest.approx((0.6 + 0.94) / 2)

@@ -149,6 +149,8 @@ def _inches(figsize: Any) -> tuple[float, float]:
 
 def fit_text(text: str, width: int, lines: int = 1) -> str:
     """Fit the user's plain text on a few lines."""
+    if lines > 1 and len(text) > width:
+        text = text.replace(":", ": ")  # a label may break after its name
     return Words().drawn(text, width, lines)
 
 

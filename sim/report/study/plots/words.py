@@ -12,6 +12,7 @@ from sim.report.formulas import formulas_in, outside_formulas, split_at_formulas
 from sim.report.study.selection import ORACLE, split_label
 from sim.report.style import literal
 
+_LONGEST_WORD = 24
 _HELD = "\N{NO-BREAK SPACE}"
 
 
@@ -87,12 +88,14 @@ class Words:
 
 
 def _broken(text: str, width: int) -> list[str]:
-    """Lines that break at spaces only, and first of all between a name and its settings."""
+    """Lines that break at spaces, and first of all between a name and its settings."""
     if _length(text) <= width:
         return [text]
     lines = []
     for part in re.split(r" (?=\()", text, maxsplit=1) if "=" in text else [text]:
-        first, *words = part.split(" ")
+        first, *words = (
+            piece for word in part.split(" ") for piece in _pieces(word, max(width, _LONGEST_WORD))
+        )
         lines.append(first)
         for word in words:
             if _length(f"{lines[-1]} {word}") <= width:
@@ -100,6 +103,13 @@ def _broken(text: str, width: int) -> list[str]:
             else:
                 lines.append(word)
     return lines
+
+
+def _pieces(word: str, width: int) -> list[str]:
+    """A word that is too long for a line is cut, unless it is a setting or may hold a formula."""
+    if len(word) <= width or "$" in word or _HELD in word:
+        return [word]
+    return [word[start : start + width] for start in range(0, len(word), width)]
 
 
 def _length(text: str) -> int:

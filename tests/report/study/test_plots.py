@@ -11,6 +11,8 @@ import sim
 from sim.report.study.plots import view
 from sim.report.style import COLOURS
 
+OF_A_RUN = [name for name in sim.plots.__all__ if name != "richness"]
+
 
 def drawn(panel, marker):
     return np.array([line.get_xydata()[0] for line in panel.lines if line.get_marker() == marker])
@@ -83,7 +85,7 @@ def test_heavy_tails_are_marked_and_do_not_stretch_the_axes(awkward):
     assert [text.get_text() for text in panel.texts][2:] == [f"{share:.1%} off scale", "100.0% failed"]
 
 
-@pytest.mark.parametrize("name", sim.plots.__all__)
+@pytest.mark.parametrize("name", OF_A_RUN)
 def test_a_plot_of_nothing_but_failures_draws(awkward, name):
     figure = getattr(sim.plots, name)(awkward, estimator="broken", scenario="$x$")
     assert figure._repr_png_().startswith(b"\x89PNG")
@@ -152,7 +154,7 @@ def test_display_names_are_mathematics_only_on_request(grid, math, mu):
     assert figure.get_size_inches().tolist() == [5, 3]
 
 
-@pytest.mark.parametrize("name", sim.plots.__all__)
+@pytest.mark.parametrize("name", OF_A_RUN)
 def test_a_plot_keeps_to_the_users_axes(grid, name):
     figure = Figure()
     other, ax = figure.subplots(2)

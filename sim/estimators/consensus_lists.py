@@ -34,8 +34,10 @@ def consensus_lists(units: Units, *, level: float = 0.95) -> Result:
         n + f0 exp(−z √v), rounded down. The upper limit is n + f0 exp(z √(v + 0.4²)), rounded up.
         A list that is empty, or lies inside another, is left out.
     Assumes: the population is closed, the records are correctly matched, every unit could be on a list, and any
-        dependence beyond that of pairs is modest. The SE is that of the sampling error alone, so report the limits.
+        dependence beyond that of pairs is modest.
     Undefined: when one list holds every unit seen; unbounded when no lists overlap.
+    Caution: the SE is that of the sampling error alone, so report the limits. The penalty pulls the estimate towards
+        that for independent lists, most of all when the overlaps are few.
     Source: crsim's own method, which has not been peer reviewed. It is a ridge fit of the log-linear model of
         Fienberg (1972).
     """

@@ -9,11 +9,9 @@ from sim.analysis.lists import ListFindings, ListModel
 from sim.estimators.consensus_lists import SCALES, SPREAD
 from sim.report.tables import Table, wrapped
 
-REFERENCES = (
-    "Aleshin-Guendel, S., Sadinle, M. and Wakefield, J. (2024). The central role of the identifying assumption in "
-    "population size estimation. Biometrics 80, ujad028.",
-    "Fienberg, S. E. (1972). The multiple recapture census for closed populations and incomplete 2^k contingency "
-    "tables. Biometrika 59, 591–603.",
+ASSUMES = (
+    "It assumes that the population is closed, that the records are correctly matched, and that every unit could "
+    "be on a list."
 )
 _SEARCHED = {
     "all": "log-linear models",
@@ -41,8 +39,7 @@ def lists_sentence(findings: ListFindings) -> str:
     text = (
         f"The recommended estimate is N = {answer['estimate']:,.0f}, of which {seen} are on a list. Its "
         f"{100 * findings.level:g}% range, {_between(answer['lower'], answer['upper'])}, allows for not knowing "
-        "which lists depend on each other. It assumes that the population is closed, that the records are "
-        "correctly matched, and that every unit could be on a list."
+        f"which lists depend on each other. {ASSUMES}"
     )
     return f"{text} Note: {answer['note']}." if answer["note"] else text
 
@@ -78,17 +75,26 @@ def lists_tables(findings: ListFindings) -> list[Table]:
 
 
 def lists_methods(findings: ListFindings) -> str:
-    """The method, for a paper. It cites the `REFERENCES`."""
-    return (
-        f"The population size was estimated from the overlaps of {len(findings.used)} lists with crsim's "
-        "consensus_lists, which has not been peer reviewed. It fits one log-linear model (Fienberg 1972) with a "
-        "term for every pair and triple of lists. In place of model selection, a ridge penalty shrinks these terms, "
-        f"with a scale of {SCALES.pair:g} for pairs and {SCALES.triple:g} for triples. "
-        f"The {100 * findings.level:g}% range is log-normal for the number unseen, from "
-        "the curvature of the penalised likelihood, and its upper limit allows for a further error of "
-        f"{SPREAD:g} on the log scale. Since no data can show a dependence among all the lists (Aleshin-Guendel et "
-        "al. 2024), the number unseen was also halved and doubled."
-    )
+    """The method, for a paper."""
+    sentences = [
+        "We estimated the population size with consensus_lists, crsim's own method, which has not been peer reviewed.",
+        "It fits one log-linear model (Fienberg 1972) with a term for every pair and triple of lists.",
+        f"In place of model selection, a ridge penalty shrinks these terms, with a scale of {SCALES.pair:g} for pairs "
+        f"and {SCALES.triple:g} for triples.",
+        ASSUMES,
+    ]
+    if left_out := [name for name in findings.sizes if name not in findings.used]:
+        sentences.append(
+            f"We left out the lists that were empty or lay inside another ({', '.join(left_out)})."
+        )
+    if findings.answer["status"] == "ok":
+        sentences += [
+            f"The {100 * findings.level:g}% range is log-normal for the number unseen, from the curvature of the "
+            f"penalised likelihood, and its upper limit allows for a further error of {SPREAD:g} on the log scale.",
+            "Since no data can show a dependence among all the lists (Aleshin-Guendel et al. 2024), we also halved "
+            "and doubled the number unseen.",
+        ]
+    return " ".join(sentences)
 
 
 def model_names(models: Sequence[ListModel]) -> tuple[list[str], str]:

@@ -7,10 +7,10 @@ import pandas as pd
 from sim.analysis.across_samples import TOTAL
 from sim.analysis.analysis import Analysis
 from sim.analysis.occasions import UNEQUAL
-from sim.analysis.selection import OWN_RANGE
+from sim.analysis.selection import FOR_LISTS, OWN_RANGE
 from sim.io.reading import Data
 from sim.report.estimate.consensus import WARNINGS, consensus_sentence
-from sim.report.estimate.lists import lists_sentence
+from sim.report.estimate.lists import ASSUMES, lists_sentence
 from sim.report.estimate.samples_text import grouped_ratio_warnings
 from sim.report.tables import format_list, format_value
 
@@ -57,7 +57,7 @@ def _combined(rows: pd.DataFrame, level: float) -> str:
         return f"{text}."
     text += f", and its {100 * level:g}% interval is {lower} to {upper}."
     if is_total:
-        return text
+        return f"{text} {ASSUMES}" if row["estimator"] == FOR_LISTS else text
     is_shown = row["lower"] > 0 or row["upper"] < 0
     return (
         f"{text} That {'excludes 0' if is_shown else 'includes 0, so the data do not show that they differ'}."

@@ -1,4 +1,4 @@
-"""The standard plots of a simulation study. Each takes a run and returns a Matplotlib figure.
+"""The standard plots. Each returns a Matplotlib figure, and all but `richness` take the run of a study.
 
 To show only part of a run, give any plot `scenario`, `size`, `estimator`, a parameter, a swept option or, in a
 sweep, `run`. Each takes one value or a list.
@@ -25,13 +25,14 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from sim.report.estimate.curve_plot import curve_plot
 from sim.report.study.plots import by_cell, by_factor, by_replicate
 from sim.report.study.plots.panels import Canvas
 from sim.report.study.plots.view import View
 from sim.report.study.plots.words import Words
 from sim.study.results.run import Run
 
-__all__ = ["curves", "distributions", "heat_map", "lollipop", "nested_loop", "zip_plot"]
+__all__ = ["curves", "distributions", "heat_map", "lollipop", "nested_loop", "richness", "zip_plot"]
 
 
 def lollipop(
@@ -260,3 +261,32 @@ def zip_plot(
     """
     view = View(run, where, words=Words(names, math))
     return by_replicate.zip_plot(Canvas(view, figsize, ax))
+
+
+def richness(
+    curve: Any,
+    /,
+    *,
+    names: Mapping[Any, str] | None = None,
+    figsize: Sequence[float] | None = None,
+    ax: Any = None,
+) -> Figure:
+    """Draw each sample's rarefied and extrapolated richness with its band, against effort and against coverage.
+
+    Parameters
+    ----------
+    curve : pandas.DataFrame
+        The result of `sim.estimate` with ``curve=True``, or some of its samples.
+    names, figsize, ax
+        The display names of the samples, the size, and two axes to draw on; see `sim.plots`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import sim
+    >>> sim.plots.richness(sim.estimate("golf_tees", curve=True)).savefig("richness.png")
+    """
+    return curve_plot(curve, names, figsize, ax)

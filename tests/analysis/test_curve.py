@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import sim
 from sim.analysis.curve import curve
@@ -63,3 +64,15 @@ def test_the_text_is_short_and_the_figure_has_each_curve(count, bands):
         assert len(ax.collections) == bands
         dashed = [line for line in ax.lines if line.get_linestyle() == "--"]
         assert [line.get_ydata()[0] for line in dashed] == [162] * count
+
+
+def test_the_public_plot_takes_names_and_axes():
+    frame, figure = curve(samples(GOLF, BIRDS), 0.95), Figure()
+    left, right = figure.subplots(1, 2)
+    assert sim.plots.richness(frame, names={"s0": "Tees"}, ax=[left, right]) is figure
+    assert [text.get_text() for text in right.get_legend().get_texts()] == ["Tees", "s1"]
+    assert sim.plots.richness(frame, figsize=(5, 3)).get_figwidth() == 5
+    with pytest.raises(InputError, match="two Matplotlib axes"):
+        sim.plots.richness(frame, ax=left)
+    with pytest.raises(InputError, match="curve=True"):
+        sim.plots.richness(sim.estimate("cholera", "chao"))

@@ -1,11 +1,16 @@
 """The curves of richness against effort and against coverage, with their bands."""
 
+import logging
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from sim.errors import InputError
 from sim.report.study.plots.panels import fit_text
 from sim.report.study.selection import evenly_spaced
 from sim.report.style import COLOURS, ShownFigure, say_empty, series, styled
@@ -14,14 +19,18 @@ _MOST = 200
 
 
 @styled()
-def curve_plot(frame: pd.DataFrame) -> Figure:
+def curve_plot(
+    frame: pd.DataFrame, names: Mapping[Any, str] | None = None, figsize: Any = None, ax: Any = None
+) -> Figure:
     """The figure of what `curve` gives. With more samples than colours, it has neither names nor bands."""
+    if not (isinstance(frame, pd.DataFrame) and {"effort", "richness", "upper_at_coverage"} <= set(frame)):
+        raise InputError("the plot takes the table of sim.estimate(..., curve=True)", code="invalid")
     size = "occasions" if "occasions" in frame else "sightings"
     every = list(frame.groupby("sample", sort=False)) if "sample" in frame else [("", frame)]
     curves = [(sample, curve) for sample, curve in every if len(curve) > 1]
     shown, named = [curves[i] for i in evenly_spaced(range(len(curves)), _MOST)], len(curves) <= len(COLOURS)
-    figure = ShownFigure(figsize=(8, 4))
-    by_size, by_coverage = figure.subplots(1, 2, sharey=True)
+    by_size, by_coverage = _panels(figsize, ax)
+    figure = by_size.figure.figure  # the outer one, if the axes are in a subfigure
     marks = []
     for i, (_, curve) in enumerate(shown):
         look = series(i if named else 0) | {"linewidth": 1.4 if named else 0.6, "alpha": 1 if named else 0.55}
@@ -38,7 +47,8 @@ def curve_plot(frame: pd.DataFrame) -> Figure:
     if not curves:
         say_empty(by_size, f"A curve needs some units, and 2 {size}")
     elif named and len(every) > 1:
-        by_coverage.legend(marks, [fit_text(str(sample), 32) for sample, _ in shown], loc="upper left")
+        labels = [fit_text(str((names or {}).get(sample, sample)), 32) for sample, _ in shown]
+        by_coverage.legend(marks, labels, loc="upper left")
 
     notes = ["A mark is a sample. Its line is solid where rarefied, and dashed where extrapolated."]
     if named:
@@ -47,8 +57,25 @@ def curve_plot(frame: pd.DataFrame) -> Figure:
         notes.append(f"With more than {len(COLOURS)} samples, the names and bands are left out.")
     if len(shown) < len(every):
         notes[-1] += f" {len(shown)} of the {len(every):,} samples are drawn."
-    figure.supxlabel("\n".join(notes), fontsize=8.5)
+    if ax is None:
+        figure.supxlabel("\n".join(notes), fontsize=8.5)
+    else:
+        logging.getLogger(__name__).warning("For the figure's caption: %s", " ".join(notes))
     return figure
+
+
+def _panels(figsize: Any, ax: Any) -> list[Any]:
+    """The axes for the curves by effort and by coverage: the user's, or those of a new figure."""
+    if ax is None:
+        return list(ShownFigure(figsize=(8, 4) if figsize is None else figsize).subplots(1, 2, sharey=True))
+    if figsize is not None:
+        raise InputError("figsize is for a new figure; leave out either it or ax", code="conflict")
+    panels = list(np.ravel(ax))
+    if len(panels) != 2 or not all(isinstance(each, Axes) for each in panels):
+        raise InputError(
+            "ax must be two Matplotlib axes, one for effort and one for coverage", code="invalid"
+        )
+    return panels
 
 
 def _draw(ax: Any, curve: pd.DataFrame, x: str, limits: tuple[str, ...], look: dict[str, Any]) -> Any:

@@ -33,7 +33,7 @@ def _estimand(effort: float | None = None, coverage: float | None = None, level:
     return label("richness_at", {"coverage": coverage})
 
 
-@estimator(estimand=_estimand, model="community/even:draws=10000", cost=40, resamplable=False)
+@estimator(estimand=_estimand, model="community/even:draws=10000", cost=40, version=2, resamplable=False)
 def richness_at(
     f: Frequencies,
     level: float = 0.95,

@@ -140,7 +140,9 @@ class Accumulation:
         gain, next_gain = self._gain(sizes)[table], self._gain(sizes + 1)[table]
         beyond = log_f1 - (u + self.decay[table]) * log_u
         log_gain = np.where(k < size, _found_next(x, size, k) / gain, beyond)
-        further = (log_gain - x / f.S[table]) * gain / (gain - next_gain)
+        # Without doubletons the missing mass seems not to fall near M. It is given the slope that one would give it.
+        slope = np.maximum(1 - next_gain / gain, 2 / (2 + size * np.maximum(f[1], 1)[table]))
+        further = (log_gain - x / f.S[table]) / slope
         return g + np.nan_to_num(gain * further, posinf=0, neginf=0)
 
     @cached_property

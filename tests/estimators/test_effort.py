@@ -199,3 +199,10 @@ def test_a_coverage_below_that_of_one_occasion_has_no_richness():
     rows = run("richness_at", sim.dataset("golf_tees"), coverage=0.3)
     assert np.isnan(rows.estimate[0])
     assert "higher coverage" in rows.note(0)
+
+
+def test_the_se_at_a_coverage_does_not_jump_when_the_last_doubleton_goes():
+    """The missing mass is then nearly flat just before the sample's own size."""
+    f = Frequencies.from_tables([{1: 3, 2: doubletons, 5: 3, 10: 3, 40: 3} for doubletons in (0, 1)])
+    without, with_one = run("richness_at", f, coverage=0.98).se
+    assert without < 2 * with_one

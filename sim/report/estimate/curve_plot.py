@@ -44,9 +44,13 @@ def curve_plot(
     by_size.xaxis.set_major_formatter("{x:,.0f}")
     by_size.yaxis.set_major_formatter("{x:,.7g}")
     by_coverage.set(xlabel="Sample coverage", xlim=(0, 1.01))
-    if not curves:
+    if curves:  # a band by coverage can flare at its end, and would then flatten the curves
+        top = min(by_size.get_ylim()[1], 1.25 * frame["upper"].max())
+        by_size.set_ylim(0, top)
+        by_coverage.set_ylim(0, top)
+    else:
         say_empty(by_size, f"A curve needs some units, and 2 {size}")
-    elif named and len(every) > 1:
+    if curves and named and len(every) > 1:
         labels = [fit_text(str((names or {}).get(sample, sample)), 32) for sample, _ in shown]
         by_coverage.legend(marks, labels, loc="upper left")
 

@@ -25,6 +25,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from sim.errors import checks_keywords
 from sim.report.estimate.curve_plot import curve_plot
 from sim.report.study.plots import by_cell, by_factor, by_replicate
 from sim.report.study.plots.panels import Canvas
@@ -263,6 +264,7 @@ def zip_plot(
     return by_replicate.zip_plot(Canvas(view, figsize, ax))
 
 
+@checks_keywords
 def richness(
     curve: Any,
     /,

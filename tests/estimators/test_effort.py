@@ -204,5 +204,14 @@ def test_a_coverage_below_that_of_one_occasion_has_no_richness():
 def test_the_se_at_a_coverage_does_not_jump_when_the_last_doubleton_goes():
     """The missing mass is then nearly flat just before the sample's own size."""
     f = Frequencies.from_tables([{1: 3, 2: doubletons, 5: 3, 10: 3, 40: 3} for doubletons in (0, 1)])
-    without, with_one = run("richness_at", f, coverage=0.98).se
+    without, with_one = run("richness_at", f, coverage=0.98214).se
     assert without < 2 * with_one
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "label", ["richness_at:effort=0.5", "richness_at:coverage=0.5", "new_units:effort=5"]
+)
+def test_other_efforts_and_coverages_conform(label):
+    result = sim.check(label)
+    assert result, result

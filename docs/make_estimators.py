@@ -1,13 +1,13 @@
 """Rewrites the generated parts of estimators.md from the registry: ``python docs/make_estimators.py``."""
 
 import csv
-import inspect
 import re
 from pathlib import Path
 
 import typeset
 
 from sim.estimators.definition import INTERVAL_OPTIONS, Estimator
+from sim.estimators.docstrings import paragraphs
 from sim.estimators.options import Option
 from sim.estimators.registry import registered
 from sim.labels import spell
@@ -94,16 +94,12 @@ OTHER_CHECKS = [
 
 def parts(estimator: Estimator) -> dict[str, str]:
     """A docstring's summary and its labelled paragraphs, each as one line of Markdown."""
-    summary, *rest = re.split(
-        r"^([A-Z][a-z]+): ", inspect.getdoc(estimator.function) or "", flags=re.MULTILINE
-    )
-    found = {"Summary": summary, **dict(zip(rest[::2], rest[1::2], strict=True))}
+    found = paragraphs(estimator.function)
     if missing := [name for name in FIELDS if name not in found]:
         raise ValueError(f"the docstring of {estimator.name} lacks {', '.join(missing)}")
-    lines = {name: " ".join(text.split()) for name, text in found.items()}
     return {
         name: typeset.escape(line) if name in ("Summary", "Source") else typeset.markdown(line)
-        for name, line in lines.items()
+        for name, line in found.items()
     }
 
 

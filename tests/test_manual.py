@@ -12,7 +12,10 @@ from pathlib import Path
 import matplotlib
 import pytest
 import run_examples as tool
+import yaml
 from matplotlib.figure import Figure
+
+import sim
 
 ROOT = Path(__file__).parents[1]
 RELEASED = sorted((ROOT / "tests" / "fixtures").glob("manual-*/*.txt"), key=str)
@@ -129,3 +132,8 @@ def test_a_figure_is_stale_unless_only_its_rendering_differs(change, same, tmp_p
     shown, drawn = draw(tmp_path / "shown.png"), draw(tmp_path / "drawn.png", **change)
     assert "hinting" not in change or shown.read_bytes() != drawn.read_bytes()
     assert (tool.stale(tmp_path / "page.md", tool.Results([], {shown: drawn})) == []) == same
+
+
+def test_the_citation_names_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == sim.__version__
+    assert f"Version {sim.__version__}." in (ROOT / "README.md").read_text(encoding="utf-8")

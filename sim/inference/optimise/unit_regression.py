@@ -127,11 +127,14 @@ def _maximise(model: Regression, s: Sample, n: float) -> tuple[Floats, Floats, f
     work = np.empty((WORK_ROWS + 2 * model.periods, PIECE))
     start = _start(model, s, size, n)
     a = begin(start, np.full(size, -np.inf), np.full(size, np.inf))
+    # Huggins's likelihood is what remains when terms of some size for each capture cancel. A search that expected
+    # less rounding than theirs would stall for hundreds of steps where nearly every unit is caught on each occasion.
+    scale = 10 * dot(s.counts, s.weights, np.empty(len(s.counts))) if model.family == HUGGINS else n
     while True:
         for j in range(size):  # the box moves with the point, and only keeps the steps short
             reach = _LONGEST_STEP * (math.sqrt(n) if j < terms else 1.0)
             a.low[j], a.high[j] = a.point[j] - reach, a.point[j] + reach
-        if not advance(a, log_likelihood(model, s, a.point, a.gradient, a.hessian, work), n):
+        if not advance(a, log_likelihood(model, s, a.point, a.gradient, a.hessian, work), scale):
             break
     loglik, converged = reached(a, n)
     short = (
@@ -265,7 +268,7 @@ def _orthonormal(design: Floats, first: int, used: Floats, weights: Floats) -> t
     only among the units that are used is unlearnable. The other values are the terms' roles, and whether none is that.
     """
     basis, rank = np.empty((len(design), len(used))), 0
-    roles, weighted, sums = np.zeros(len(design), np.int64), np.empty(len(used)), np.empty(len(used))
+    roles, weighted, sums = np.zeros(len(design), np.int64), np.empty(PIECE), np.empty(PIECE)
     for j in range(len(design)):
         v, term = basis[rank], design[j, first:]
         for i in range(len(v)):
@@ -289,5 +292,10 @@ def _orthonormal(design: Floats, first: int, used: Floats, weights: Floats) -> t
 
 @jit(borrowing=True)
 def _inner(a: Floats, b: Floats, w: Floats, weighted: Floats, sums: Floats) -> float:
-    multiply(a, w, weighted)
-    return dot(weighted, b, sums)
+    """Σ a b w. The last two arguments are work space."""
+    total = 0.0
+    for i in range(0, len(a), PIECE):
+        piece = a[i : i + PIECE]
+        multiply(piece, w[i:], weighted)
+        total += dot(weighted[: len(piece)], b[i:], sums)
+    return total

@@ -14,12 +14,14 @@ from sim.samples.frequencies import Floats
 def numpy_consensus(matrix: Floats) -> list[Floats]:
     """Estimate and limits, without the SE or the warnings; column j of `matrix` is f_{j+1}."""
     n, (f1, f2, f3) = matrix.sum(axis=1), matrix[:, :3].T
-    x = np.array([f1, f1 + 1])
+    x = np.array([f1, f1 + 2])
     chao = x * (x - 1) / (2 * (f2 + 1))
     f0, more = np.maximum(x * (x - 1 + f2) / (2 * f2 + 3 * f3 + 2) + x * x / (x + f2), chao)
     least = chao[0] * np.exp(-Z * np.sqrt(4 / f1 + 1 / (f2 + 1) + 1 / chao[0]))
-    error = 0.3 * (1 + np.log(np.maximum(f0 / n, 1)))
-    most = more * np.exp(Z * np.sqrt(error**2 + 1 / (f1 + 1) + 1 / (f2 + 1)))
+    p, mean = x[1] / n, matrix @ np.arange(1, matrix.shape[1] + 1) / n
+    uneven = p * np.minimum((n - f1 - f2 - f3) / n, 2 * p * np.log(np.maximum(p * mean, 1)))
+    error = np.maximum(0.3 * (1 + np.log(np.maximum(f0 / n, 1))), 1.95 * np.sqrt(uneven))
+    most = more * np.exp(Z * np.sqrt(error**2 + 2 / x[1]))
     return [n + f0, n + np.floor(least), n + np.ceil(most)]
 
 

@@ -1,11 +1,12 @@
 """How the time, memory and disk space of `crsim run` grow, and what follows for a very large study.
 
 Each run has one worker and three closed-form estimators. The times are CPU times from start to exit.
+Linux counts this process's peak memory into that of a run, so it must stay small and import little.
 """
 
-from benchmarks.timing import CRSIM, Cost, amount, duration, figure, in_turns, measure, row
-from benchmarks.whole_run import ESTIMATORS
+from benchmarks.timing import CRSIM, Cost, amount, duration, figure, measure, row
 
+ESTIMATORS = "estimators=[mle_geometric,chao_geometric,censored_geometric]"
 REPLICATES, LARGE_STUDY = amount(10**6, 10_000), 10**11
 
 
@@ -15,7 +16,7 @@ def run(scenario: str = "geometric", size: object = 1000, replicates: int = REPL
 
 
 def grow(what: str, small: list[str], large: list[str]) -> list[Cost]:
-    before, after = costs = in_turns(small, large, rounds=2)
+    before, after = costs = [measure(small), measure(large)]
     row(
         what,
         f"{duration(before.cpu)} → {duration(after.cpu)}",

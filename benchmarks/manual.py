@@ -1,8 +1,10 @@
 """Every figure of docs/performance.md, in that page's order. The comparisons are a choice from the other files."""
 
+import subprocess
+import sys
+
 from benchmarks import (
     bootstrap,
-    growth,
     history_fits,
     r_packages,
     r_plugins,
@@ -23,8 +25,8 @@ def main() -> None:
     r_packages.main()
     r_plugins.main(everything=False)
     reading.main()
-    print("Growth, of which the row for a log is above")
-    growth.main()
+    print("Growth, of which the row for a log is above", flush=True)
+    subprocess.run([sys.executable, "-m", "benchmarks.growth"], check=True)
     print("The first run, a later one, and the imports alone")
     for arguments in ("estimate cholera", "run scenario=geometric", "calibrate scrapie --workers 1"):
         startup.first_run(arguments)

@@ -38,7 +38,7 @@ def first_run(arguments: str) -> None:
     command = [CRSIM, *arguments.split()]
     with tempfile.TemporaryDirectory() as cache:
         first = measure(command, NUMBA_CACHE_DIR=cache).cpu
-        later, floor = in_turns(command, importing(COMMANDS[arguments]), rounds=3, NUMBA_CACHE_DIR=cache)
+        later, floor = in_turns(command, importing(COMMANDS[arguments]), rounds=2, NUMBA_CACHE_DIR=cache)
     row(f"`{arguments}`", *map(duration, (first, later.cpu, floor.cpu)))
 
 

@@ -63,6 +63,8 @@ def loglinear(
     Undefined: when empty cells let every N fit equally well; unbounded when they let a larger N always fit better.
     Caution: the profile interval is that of the conditional likelihood. Rcapture's is that of the full one, so
         its limits differ. With `chao`, the profile fits all the terms again at each N, with none below 0.
+        The stepwise search takes a pair if the number unseen stays finite and above 0. SparseMSE also wants the
+        lists' effects to be finite, so the two can differ when one list lies inside another.
     Source: Baillargeon and Rivest (2007); the profile interval is from Cormack (1992), and the stepwise search
         from Chan, Silverman and Vincent (2021).
     """

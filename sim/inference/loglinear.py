@@ -1,13 +1,21 @@
 """Log-linear models for capture histories: the estimates of a given or chosen model, with their notes and limits."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from sim.errors import InputError, Note
-from sim.inference.histories import distinct, fit_statistics, histories_of, none_unseen
+from sim.errors import InputError
+from sim.inference.histories import distinct, fit_statistics, histories_of
+from sim.inference.loglinear_notes import (
+    NO_OVERLAP,
+    PASSED_OVER,
+    note_on_positions,
+    notes_on_choice,
+    notes_on_outcomes,
+    notes_on_total,
+)
 from sim.inference.loglinear_terms import Criterion, Heterogeneity, Terms, terms_of
 from sim.inference.optimise import loglinear as compiled
 from sim.inference.optimise.loglinear_search import search
@@ -20,7 +28,6 @@ from sim.inference.terms import (
     Interaction,
     Names,
     interaction_terms,
-    numbered_terms,
     write_interactions,
 )
 from sim.samples.frequencies import Floats, Integers, Mask
@@ -29,19 +36,6 @@ from sim.samples.units import Units
 
 THRESHOLD = 0.02
 _MOST_STRATA = 100
-_FEWER = "use fewer interactions, or merge lists"
-_FAILURES = {
-    compiled.UNBOUNDED: Note(
-        "empty_cells", "empty cells leave N unbounded: the larger N is, the better the model fits", _FEWER
-    ),
-    compiled.UNIDENTIFIED: Note(
-        "unidentified", "empty cells leave the model unidentified: every N fits equally well", _FEWER
-    ),
-    compiled.NOT_CONVERGED: Note("not_converged", "the fit did not converge", "use fewer terms"),
-}
-_NOTHING_OVERLAPS = Note("only_singletons", "no unit was seen twice, so the data set no upper limit on N")
-_NO_OVERLAP = Note("empty_overlap", "the lists of some interaction share no unit, so that term is at −∞")
-_PASSED_OVER = Note("passed_over", "a model with a better criterion was passed over, as it gives no estimate")
 
 
 class LoglinearFit:
@@ -80,7 +74,11 @@ class LoglinearFit:
         """N = n + Σ e^γ for each table, with its notes and the statistics of its fit."""
         unseen, se = _total_unseen(self.fits)
         outcome = self.fits.outcome.max(axis=1)
-        notes = self._notes_on_strata() if self.share else self._notes_on_outcomes(outcome)
+        if self.share:
+            notes = notes_on_total(self.strata, self.fits.outcome, self.share, self.labels)
+        else:
+            notes = notes_on_outcomes(self.strata, outcome, "interval=profile")
+        notes |= list_notes(self.units if self.share else self.strata) if self.terms.time else {}
         return Result(
             self.units.n + unseen,
             se,
@@ -94,11 +92,13 @@ class LoglinearFit:
         """The same for each stratum of a batch of one table."""
         outcome, unseen = self.fits.outcome[0], _unseen(self.fits)[0]
         answered = outcome <= compiled.FITTED
+        notes = notes_on_outcomes(self.strata, outcome, None)
+        notes |= list_notes(self.strata) if self.terms.time else {}
         shared = self._notes_on_model(answered.any(keepdims=True))
         return Result(
             self.strata.n + unseen,
             np.sqrt(unseen + unseen**2 * self.fits.variance[0]),
-            self._notes_on_outcomes(outcome) | {note: answered & has for note, has in shared.items()},
+            notes | {note: answered & has for note, has in shared.items()},
             unbounded=outcome == compiled.UNBOUNDED,
             not_converged=outcome == compiled.NOT_CONVERGED,
         )
@@ -117,57 +117,26 @@ class LoglinearFit:
                 "loglinear has no profile likelihood with share; use interval=lognormal or bootstrap",
                 code="unsupported",
             )
-        cells, n, chosen = self.terms.cells, self.strata.n, self.fits.terms
+        cells, n, chosen, start = self.terms.cells, self.strata.n, self.fits.terms, self.fits.coefficients
         # The estimate's own fit can lie below this maximum, as it never takes back a term that it has dropped.
-        top = compiled.profile(cells, chosen, self.sums, np.zeros(len(n)))
+        top = compiled.profile(cells, chosen, start, self.sums, np.zeros(len(n)))
 
         def drop(tables: Integers, f0: Floats) -> Floats:
-            return top[tables] - compiled.profile(cells, chosen[tables], self.sums[tables], f0)
+            return top[tables] - compiled.profile(cells, chosen[tables], start[tables], self.sums[tables], f0)
 
         lower, upper = unseen_limits(drop, n, *_total_unseen(self.fits), level)
         return n + lower, n + upper
-
-    def _notes_on_outcomes(self, outcome: Integers) -> dict[str, Mask]:
-        """Why a stratum has no estimate, or none unseen. Without `share`, each table is one stratum."""
-        apart = (outcome == compiled.UNBOUNDED) & (self.strata.total(self.strata.counts > 1) == 0)
-        notes: dict[str, Mask] = {note: (outcome == code) & ~apart for code, note in _FAILURES.items()}
-        profile = None if self.share else "interval=profile"
-        notes |= {_NOTHING_OVERLAPS: apart, none_unseen(profile): outcome == compiled.NONE_UNSEEN}
-        return notes | (list_notes(self.strata) if self.terms.time else {})
-
-    def _notes_on_strata(self) -> dict[str, Mask]:
-        """For the total, each stratum that has no estimate or none unseen, by name."""
-        outcome = self.fits.outcome
-        apart = (self.strata.total(self.strata.counts > 1) == 0).reshape(outcome.shape)
-        failed = (outcome == compiled.UNBOUNDED) | (outcome == compiled.UNIDENTIFIED)
-        causes = {
-            "no unit was seen twice in the stratum {}, so it has no estimate": failed & apart,
-            "empty cells leave the stratum {} without an estimate": failed & ~apart,
-        }
-        notes: dict[str, Mask] = {_FAILURES[compiled.NOT_CONVERGED]: outcome[:, 0] == compiled.NOT_CONVERGED}
-        for s, label in enumerate(self.labels):
-            name = ", ".join(map("=".join, zip(self.share, label, strict=False)))
-            for text, tables in causes.items():
-                notes[Note("empty_cells", text.format(name), "merge it with another")] = tables[:, s]
-            text = f"empty cells put the number unseen at 0 in the stratum {name}, so the SE is too small"
-            notes[Note("none_unseen", text)] = outcome[:, s] == compiled.NONE_UNSEEN
-        return notes | (list_notes(self.units) if self.terms.time else {})
 
     def _notes_on_model(self, answered: Mask) -> dict[str, Mask]:
         columns, names = self.terms.interaction_columns, self.units.occasion_names
         chosen, notes = self.fits.terms[:, columns], dict[str, Mask]()
         if self.select != "none":
-            who = "the stepwise search" if self.select == "stepwise" else self.select.upper()
-            models, index = np.unique(chosen, axis=0, return_inverse=True)
-            for i, model in enumerate(models):
-                said = f"{who} chose interactions={_written(self.terms.interactions, model, names) or 'none'}"
-                note = Note("selected", f"{said}, and only a bootstrap allows for that choice")
-                notes[note] = answered & (index.ravel() == i)
-            notes[_PASSED_OVER] = answered & self.passed_over
-        notes[_NO_OVERLAP] = answered & (chosen & (self.sums[:, :, columns].sum(axis=1) == 0)).any(axis=1)
-        if note := _positions_note(self.interactions, names):
-            notes[note] = np.ones(len(answered), bool)
-        return notes
+            notes = notes_on_choice(self.select, self.terms.interactions, chosen, names)
+            notes[PASSED_OVER] = self.passed_over
+        notes[NO_OVERLAP] = (chosen & (self.sums[:, :, columns].sum(axis=1) == 0)).any(axis=1)
+        if note := note_on_positions(self.interactions, names):
+            notes[note] = answered
+        return {note: tables & answered for note, tables in notes.items()}
 
 
 def by_stratum(units: Units, **options: Any) -> tuple[list[tuple[str, ...]], Units, Result]:
@@ -246,22 +215,6 @@ def _statistics(terms: Terms, strata: Units, fits: compiled.Fits) -> dict[str, F
     return statistics | {"df": statistics["df"] + (filled - 1) * (2.0**terms.occasions - 1)}
 
 
-def _written(interactions: Sequence[Interaction], chosen: Mask, names: Names) -> str:
-    return write_interactions([term for term, has in zip(interactions, chosen, strict=True) if has], names)
-
-
-def _positions_note(interactions: str | None, names: Names) -> Note | None:
-    """A note if numbers were read as positions, although some of them are also the names of other lists."""
-    terms = numbered_terms(interactions)
-    numbers = {number for term in terms for number in term}
-    if not names or max(numbers, default=0) > len(names):
-        return None
-    if not any(str(number) in names and names[number - 1] != str(number) for number in numbers):
-        return None
-    text = f"{interactions} counts the lists by position, and so means {write_interactions(terms, names)} by name"
-    return Note("by_position", text, "join names with colons")
-
-
 @dataclass(frozen=True)
 class Models:
     """Several models for each table of a batch. The arrays have a row for each table, and NaN for no model."""
@@ -278,7 +231,7 @@ class Models:
 
     def written(self, table: int, model: int) -> str:
         """A model as the option `interactions` reads it, which is empty for independent lists."""
-        return _written(self.interactions, self.chosen[table, model], self.names)
+        return write_interactions(compress(self.interactions, self.chosen[table, model]), self.names)
 
 
 def ranked_models(

@@ -19,6 +19,7 @@ Criterion: TypeAlias = Literal["none", "aic", "bic", "stepwise"]
 
 # For AIC and BIC. The search of some sparse tables takes seconds with the 28 pairs of eight lists.
 _MOST_PAIRS = 21  # those of seven lists
+_MOST_PAIRS_WITH_HETEROGENEITY = 15  # those of six: such terms make many models fit alike
 _MOST_SEARCHED = 28  # of all orders. Five lists have 25
 _MOST_TABULATED = 5  # with more occasions, summing by the number of captures is quicker than a full table
 
@@ -99,7 +100,12 @@ def terms_of(
     order: int | None,
 ) -> Terms:  # fmt: skip
     """The terms for these options, if the model, or the simplest one of the search, can identify N."""
-    terms = Terms(m, time, given if select == "none" else _searched(m, given, select, order), heterogeneity)
+    terms = Terms(
+        m,
+        time,
+        given if select == "none" else _searched(m, given, select, order, heterogeneity),
+        heterogeneity,
+    )
     simplest = terms.models(np.full(len(terms.interactions), select == "none"))
     if len(terms.gram) and not identifies(terms.gram, simplest):
         raise InputError(
@@ -112,7 +118,7 @@ def terms_of(
 
 
 def _searched(
-    m: int, given: tuple[Interaction, ...], select: Criterion, order: int | None
+    m: int, given: tuple[Interaction, ...], select: Criterion, order: int | None, heterogeneity: Heterogeneity
 ) -> tuple[Interaction, ...]:
     """The interactions among which a search chooses."""
     if given:
@@ -120,11 +126,12 @@ def _searched(
     else:
         highest = min(order or (2 if select == "stepwise" else m), m - 1)
         terms = [term for size in range(2, highest + 1) for term in combinations(range(1, m + 1), size)]
+    most_pairs = _MOST_PAIRS if heterogeneity == "none" else _MOST_PAIRS_WITH_HETEROGENEITY
     pairs = sum(len(term) == 2 for term in terms)
     if select == "stepwise":
         within, limit, remedy = len(terms) <= MOST_TERMS, f"{MOST_TERMS} interactions", "order=2"
-    elif pairs > _MOST_PAIRS:
-        within, limit, remedy = False, f"{_MOST_PAIRS} pairs", "select=stepwise"
+    elif pairs > most_pairs:
+        within, limit, remedy = False, f"{most_pairs} pairs", "select=stepwise"
     else:
         within, limit = len(terms) <= _MOST_SEARCHED, f"{_MOST_SEARCHED} interactions"
         remedy = "order=2 or select=stepwise"

@@ -4,12 +4,12 @@ import numpy as np
 import scipy
 
 from sim.inference.loglinear_terms import Terms
-from sim.inference.optimise.loglinear import EMPTY, FITTED, expected_sums, fit
+from sim.inference.optimise.loglinear import FITTED, expected_sums, fit
 from sim.samples.frequencies import Floats, Integers, Mask
 
 
 def stepwise(terms: Terms, sums: Floats, threshold: float) -> tuple[Mask, Mask]:
-    """Each table's interactions, and whether one was passed over because it would have left no estimate.
+    """Each table's interactions, and whether one was passed over because it would have left γ infinite or unidentified.
 
     From independent lists, the interaction whose overlap has the least p-value is added, until none is below the
     threshold. One that is passed over stays out, since no further term could bring the estimate back.
@@ -22,13 +22,12 @@ def stepwise(terms: Terms, sums: Floats, threshold: float) -> tuple[Mask, Mask]:
     needs = np.array([[set(part) < set(term) for term in terms.interactions] for part in terms.interactions])
 
     def attempt(tables: Integers, interactions: Mask) -> tuple[Integers, Floats]:
-        """How many strata have an estimate, and the fitted overlaps."""
+        """The outcome in each stratum, and the fitted overlaps."""
         fits = fit(terms.cells, terms.gram, terms.models(interactions), sums[tables])
-        answered = (fits.outcome > EMPTY) & (fits.outcome <= FITTED)
-        return answered.sum(axis=1), expected_sums(terms.cells, fits.coefficients)[:, columns]
+        return fits.outcome, expected_sums(terms.cells, fits.coefficients)[:, columns]
 
-    answers, expected = attempt(np.arange(len(sums)), chosen)
-    active = np.flatnonzero(answers)
+    independent, expected = attempt(np.arange(len(sums)), chosen)
+    active = np.flatnonzero((independent == FITTED).any(axis=1))
     while len(active):
         p = _p_values(observed[active], expected[active])
         p[chosen[active] | barred[active] | (~chosen[active] @ needs)] = np.inf
@@ -39,8 +38,8 @@ def stepwise(terms: Terms, sums: Floats, threshold: float) -> tuple[Mask, Mask]:
         active, term = active[going], term[going]
         trial = chosen[active]
         trial[np.arange(len(active)), term] = True
-        answered, fitted = attempt(active, trial)
-        kept = answered >= answers[active]
+        outcome, fitted = attempt(active, trial)
+        kept = ((outcome == independent[active]) | (independent[active] > FITTED)).all(axis=1)
         chosen[active[kept]], expected[active[kept]] = trial[kept], fitted[kept]
         barred[active[~kept], term[~kept]] = True
     return chosen, barred.any(axis=1)

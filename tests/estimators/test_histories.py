@@ -1,7 +1,7 @@
 """The estimators for histories and covariates, against R, against theory and against slow fits."""
 
 import re
-from itertools import combinations, product
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy import optimize, special, stats
 import sim
 from sim.estimators.registry import resolve
 from sim.inference.result import Status
+from tests.estimators.slow_loglinear import cells_of, design_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 PEERS = pd.read_csv(FIXTURES / "history_estimates.csv").fillna({"covariates": ""})
@@ -48,19 +49,6 @@ def glm(design, y):
         method="trust-exact",
     )
     return best.x, np.linalg.inv(best.hess), stats.poisson.logpmf(y, np.exp(design @ best.x)).sum()
-
-
-def cells_of(data):
-    """Every observable history, and its frequency."""
-    data = data.unweighted()
-    cells = np.array(list(product([0, 1], repeat=data.occasions)))[1:]
-    return cells, np.array([(data.histories == cell).all(axis=1).sum() for cell in cells])
-
-
-def design_of(cells, terms):
-    return np.column_stack(
-        [np.ones(len(cells)), cells, *(cells[:, list(term)].prod(axis=1) for term in terms)]
-    )
 
 
 @pytest.mark.parametrize("family", ["huggins:", "loglinear:"])

@@ -13,6 +13,8 @@ ALONE = {
     "interactions": ["1x2+3x4"],
     "select": ["aic", "bic", "stepwise"],
     "least_p": [0.02],
+    "effort": [3],
+    "coverage": [0.5],
     "share": ["x2"],
 }
 # These need another option, and are tried only at the end of `variants`.

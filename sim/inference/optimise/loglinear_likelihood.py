@@ -113,6 +113,10 @@ def _means(cells: Cells, columns: Integers, point: Floats) -> Floats:
             eta[cells.lists[columns[j]]] = point[j]
     if cells.lists[0] >= 0:
         _sum_over_subsets(eta)
+    if cells.by_count:
+        largest = _largest_effect(point, len(eta))
+        for row in range(len(eta)):
+            eta[row] = (row + 1) * largest
     for j in range(len(columns)):
         if cells.lists[columns[j]] < 0:
             for row in range(len(eta)):
@@ -121,6 +125,15 @@ def _means(cells: Cells, columns: Integers, point: Floats) -> Floats:
         possible = cells.histories[row] > 0 and not eta[row] < -700  # an underflow is slow
         eta[row] = math.exp(eta[row]) * cells.histories[row] if possible else 0.0
     return eta
+
+
+@jit(inline=True, borrowing=True)
+def _largest_effect(point: Floats, occasions: int) -> float:
+    """Sums by count take the odds relative to this one, or a product of 70 of them could leave the floats."""
+    largest = point[1]
+    for j in range(2, occasions + 1):
+        largest = max(largest, point[j])
+    return largest
 
 
 @jit(borrowing=True)
@@ -187,11 +200,11 @@ def _sum_over_occasions(
     design: Floats, columns: Integers, point: Floats, means: Floats, gradient: Floats, hessian: Floats
 ) -> None:
     """Turn `means` into the expected f_k, and add all derivatives that involve an occasion's effect."""
-    m = len(means)
+    m, largest = len(means), _largest_effect(point, len(means))
     # ahead[j, k] is the total mean of all ways to go on from occasion j, for a unit with k captures so far.
     odds, ahead, before, caught = np.empty(m), np.zeros((m + 1, m + 1)), np.zeros(m + 1), np.zeros(m + 1)
     for j in range(m):
-        odds[j], ahead[m, j + 1] = math.exp(point[j + 1]), means[j]
+        odds[j], ahead[m, j + 1] = math.exp(point[j + 1] - largest), means[j]
     for j in range(m - 1, -1, -1):
         for k in range(j + 1):
             ahead[j, k] = ahead[j + 1, k] + odds[j] * ahead[j + 1, k + 1]

@@ -10,7 +10,8 @@ import heapq
 
 import numpy as np
 
-from sim.inference.optimise.loglinear import FITTED, NOT_CONVERGED, box, columns_of, fit, maximum, seen
+from sim.inference.optimise.loglinear import FITTED, NOT_CONVERGED, fit
+from sim.inference.optimise.loglinear_ascent import box, columns_of, maximum, seen, start_of
 from sim.inference.optimise.loglinear_likelihood import Cells, loglik
 from sim.inference.optimise.newton import Ascent, advance, begin, reached, rounding
 from sim.jit import jit
@@ -114,7 +115,8 @@ def _guide(cells: Cells, t: Floats) -> Ascent:
         for row in range(1, rows if t[s, 0] > 0 else 0):
             for j in range(t.shape[1]):
                 smoothed[s, j] += _SMOOTHING / rows * cells.design[row, j]
-    a = maximum(cells, np.arange(t.shape[1]), smoothed)
+    columns = np.arange(t.shape[1])
+    a = maximum(cells, columns, smoothed, start_of(cells, columns, smoothed, np.zeros(len(t))))
     for j in range(len(a.point)):
         a.gradient[j] = 0
         for k in range(len(a.point)):

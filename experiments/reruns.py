@@ -127,7 +127,7 @@ class Reruns:
         length = math.gcd(self.replicates, max(self.replicates // _GROUPS, 1))
         groups = terms[:, : len(finite) // length * length].reshape(3, -1, length).sum(axis=2)
         picks = _picks(self.seed, groups.shape[1], self.replicates // length)
-        return np.column_stack([terms.sum(axis=1), (picks @ groups.T).T])
+        return np.column_stack([terms.sum(axis=1), [picks @ group for group in groups]])
 
     @cached_property
     def _order_statistics(self) -> Floats:

@@ -24,7 +24,7 @@ _SUBJECTS = {
     "sim.inference.optimise.search.": "the Poisson, geometric and binomial fits and their mixtures",
     "sim.inference.optimise.dispersed.": "the negative binomial and beta-binomial fits",
     "sim.inference.optimise.regression": "the ratio regressions",
-    "sim.inference.optimise.loglinear.": "the log-linear fits",
+    "sim.inference.optimise.loglinear": "the log-linear fits",
     "sim.inference.optimise.unit_": "the regressions on covariates",
     "sim.study.": "the performance measures",
     "sim.": "the other fits",

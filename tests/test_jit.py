@@ -76,3 +76,11 @@ def test_a_later_numba_gives_the_same_run_without_its_private_parts(tmp_path):
     assert later.returncode == 0 and later.stderr.count("Numba 1.0.0 is newer") == 1, later.stderr
     assert "is newer" not in crsim(*study, "out=known", cwd=tmp_path).stderr
     assert_same_run(tmp_path / "later", tmp_path / "known")
+
+
+@pytest.mark.slow
+def test_a_first_run_names_each_subject_once_and_only_those_that_it_needs(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    lines = crsim(*STUDY, "out=run", cwd=tmp_path, env=environment).stderr.splitlines()
+    named = sorted(line.strip() for line in lines if line.startswith("  compiling"))
+    assert named == ["compiling the performance measures", "compiling the samplers"]

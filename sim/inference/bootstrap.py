@@ -129,9 +129,9 @@ class Bootstrap:
         ]
         streams = list(zip(samplers, keys, np.zeros((len(tables), 4), np.uint64), strict=True))
         for first, length in spans(0, self.resamples, classes.batch):
-            batch = classes.tables(
-                [sampler.draw(key, state, first, length)[0] for sampler, key, state in streams]
-            )
+            drawn = [sampler.draw(key, state, first, length) for sampler, key, state in streams]
+            batch = classes.tables([matrix for matrix, _ in drawn])
+            batch = batch.with_totals(np.concatenate([n for _, (n, _) in drawn]))
             context = f.context and f.context.of_resamples(tables[0], first, length)
             yield self._values(batch.with_context(context)).reshape(-1, length)
 

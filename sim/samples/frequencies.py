@@ -42,7 +42,10 @@ class Classes(NamedTuple):
     @classmethod
     def of(cls, tables: int, table: Integers, count: Floats, frequency: Floats) -> Classes:
         """From entries that are already in order, each with the index of its table."""
-        return cls(np.searchsorted(table, np.arange(tables + 1)), count, frequency)
+        start = (
+            np.searchsorted(table, np.arange(tables + 1)) if len(table) else np.zeros(tables + 1, np.int64)
+        )
+        return cls(start, count, frequency)
 
     @classmethod
     def joined(cls, pieces: Sequence[Classes]) -> Classes:
@@ -195,9 +198,11 @@ class Frequencies:
             whole = replace(whole, ghosts=first.ghosts)
         return whole.with_totals(*(np.concatenate([getattr(f, name) for f in batches]) for name in "nS"))
 
-    def with_totals(self, n: Floats, sightings: Floats) -> Frequencies:
-        """This batch with `n` and `S` filled in, for a sampler that has already computed them."""
-        self.__dict__.update(n=_frozen(n), S=_frozen(sightings))
+    def with_totals(self, n: Floats, sightings: Floats | None = None) -> Frequencies:
+        """This batch with `n` and perhaps `S` filled in, for a sampler that has already computed them."""
+        self.__dict__["n"] = _frozen(n)
+        if sightings is not None:
+            self.__dict__["S"] = _frozen(sightings)
         return self
 
     def with_units(self, units: Units | Callable[[], Units] | None) -> Frequencies:

@@ -22,6 +22,7 @@ NAMES = [
     "consensus",
     "fits",
     "history_fits",
+    "lists",
     "inflation",
     "bootstrap",
     "species",

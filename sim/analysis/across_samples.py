@@ -1,6 +1,5 @@
 """The rows that combine the samples of a data set: their total, and the difference between two."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -49,8 +48,7 @@ class Across:
         pair = [f.take(np.isin(samples, self.pair)) for samples, f in self.data.batches()]
         if any(f.open_from for f in pair):
             return estimator  # whose rows say that it needs every count
-        reached = np.fmin.reduce([common_coverage(f) for f in pair if len(f)])
-        return estimator.with_options(coverage=_rounded_down(float(reached)))
+        return estimator.with_options(coverage=common_coverage([f for f in pair if len(f)]))
 
     def rows(self, estimator: Estimator, rows: Estimates, total: Estimates | None) -> dict[str, Estimates]:
         """The further rows, by what stands in their column `sample`.
@@ -78,13 +76,6 @@ class Across:
             text = f"{shared:,} units are in several samples, so the total counts them more than once"
             notes[Note("shared_units", text, "for one estimate of them all, give --pool")] = always
         return replace(row, notes=notes)
-
-
-def _rounded_down(coverage: float) -> float:
-    """A coverage that is short enough for a label: three decimals, or more if it is near 1."""
-    missing = min(max(1 - coverage, 1e-6), 0.999) if math.isfinite(coverage) else 0.5
-    decimals = max(1 - math.floor(math.log10(missing)), 3)
-    return round(1 - math.ceil(round(missing * 10**decimals, 6)) / 10**decimals, decimals)
 
 
 def _pair(samples: Sequence[str], given: Sequence[object]) -> tuple[int, int]:

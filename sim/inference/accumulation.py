@@ -4,6 +4,8 @@ M is the size of the sample in hand, in sightings or occasions, and k is that of
 The curve is that of Chao et al. (2014).
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,16 +23,20 @@ _PRIOR_UNITS = 3  # a class with fewer units than this has its intensity set mos
 _WIDEST = 0.5  # the largest squared coefficient of variation of the intensities within a class
 
 
-def common_coverage(f: Frequencies) -> float:
-    """The highest coverage that every table has reached, so that comparing them there needs no extrapolation.
+def common_coverage(batches: Sequence[Frequencies]) -> float:
+    """The coverage at which to compare some tables, with three decimals, or more if it is near 1.
 
-    Chao and Jost (2012) go on to twice the effort, but the smaller sample's bias then passes for a difference.
-    Empty tables do not count. It is NaN if there are no others.
+    It is the highest that every table has reached. Chao and Jost (2012) go on to twice the effort, but the smaller
+    sample's bias then passes for a difference. It is higher only where a table has more from a single occasion.
     """
-    with np.errstate(all="ignore"):
-        curve = Accumulation(f)
-        coverages = curve.coverage(curve.size)[f.n > 0]
-    return float(coverages.min()) if len(coverages) else np.nan
+    least, reached = 0.001, 0.999999
+    for f in batches:
+        with np.errstate(all="ignore"):
+            curve, used = Accumulation(f), f.n > 0
+            least = np.nanmax(curve.coverage(np.ones(len(f)))[used & (curve.size > 1)], initial=least)
+            reached = np.nanmin(curve.coverage(curve.size)[used], initial=reached)
+    scale = 10 ** max(1 - math.floor(math.log10(1 - reached)), 3)
+    return min(max(math.floor(reached * scale), math.ceil(least * scale)) / scale, 0.999999)
 
 
 @dataclass(frozen=True, eq=False)

@@ -86,9 +86,14 @@ def test_the_corrected_missing_mass_is_one_less_the_coverage_of_inext():
 
 def test_the_common_coverage_is_the_least_of_the_samples():
     f = Frequencies.from_tables([sim.dataset("golf_tees").to_dict(), {1: 1, 2: 30}, {}], 8)
-    assert common_coverage(f) == pytest.approx(0.9282323)  # iNEXT's, for the first
-    rows = run("richness_at", f, coverage=common_coverage(f))
-    assert rows.estimate[0] == pytest.approx(162)
+    assert common_coverage([f]) == 0.928  # iNEXT has 0.9282323 for the first
+    assert run("richness_at", f, coverage=0.9282323).estimate[0] == pytest.approx(162)
+
+
+def test_the_common_coverage_is_one_that_every_sample_has_an_estimate_for():
+    """Nearly every site of the first habitat holds all its species, so one site covers more than the second sample."""
+    f = Frequencies.from_tables([{3: 2, 4: 30}, {1: 20, 2: 6}], 4)
+    assert (run("richness_at", f, coverage=common_coverage([f])).status == 0).all()
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,8 @@ ALONE = {
     "effort": [3],
     "coverage": [0.5],
     "share": ["x2"],
+    "effort": [3],
+    "coverage": [0.9],
 }
 # These need another option, and are tried only at the end of `variants`.
 DEPENDENT = {"loglinear": ["order", "threshold"]}

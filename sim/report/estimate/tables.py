@@ -46,8 +46,6 @@ def estimates_table(analysis: Analysis) -> Table:
     frame = analysis.estimates.drop(columns="note")
     if analysis.history_models() and all(each.builtin for each in analysis.estimators.values()):
         frame = frame.drop(columns=FIT_STATISTICS, errors="ignore")  # they have their own table
-    if all("coverage" in each.chosen for each in analysis.estimators.values()):  # the labels give it
-        frame = frame.drop(columns="sample_coverage", errors="ignore")
     if "p_value" in frame:
         frame["p_value"] = frame["p_value"].map(format_p_value)
     if analysis.data.samples:

@@ -14,8 +14,11 @@ from sim.inference.result import Estimates, Status
 from sim.io.data import Data
 from sim.io.grouping import BETWEEN
 from sim.io.guess.column_names import is_margin
+from sim.samples.effort import sample_size
+from sim.samples.frequencies import Frequencies
 
 TOTAL = "total"
+_FEW_OCCASIONS = 5
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,12 @@ class Across:
         """Check what the user gave."""
         for flag, asked in (("--total", total), ("--difference", difference is not None)):
             if asked and not data.samples:
-                raise InputError(f"{flag} needs several samples; split the rows with --group", code="missing")
+                remedy = (
+                    "--pool has joined them, so leave that out"
+                    if data.groups
+                    else "split the rows with --group"
+                )
+                raise InputError(f"{flag} needs several samples; {remedy}", code="missing")
         if total:
             _check_no_margin(data)
         return cls(data, bool(total), None if difference is None else _pair(data.samples or (), difference))
@@ -42,13 +50,16 @@ class Across:
         return [(self.data.samples or ())[i] for i in self.pair or ()]
 
     def at_equal_coverage(self, estimator: Estimator) -> Estimator:
-        """In a comparison, `richness_at` with no effort or coverage of its own gets one that both samples reach."""
-        if not self.pair or estimator.name != RICHNESS or estimator.chosen.keys() & {"effort", "coverage"}:
+        """In a comparison, `richness_at` with no option of its own gets a coverage that both samples reach."""
+        if (
+            not self.pair
+            or estimator.name != RICHNESS
+            or estimator.chosen.keys() & {"effort", "coverage", "size"}
+        ):
             return estimator
-        pair = [f.take(np.isin(samples, self.pair)) for samples, f in self.data.batches()]
-        if any(f.open_from for f in pair):
+        if self.data.frequencies.open_from:
             return estimator  # whose rows say that it needs every count
-        return estimator.with_options(coverage=common_coverage([f for f in pair if len(f)]))
+        return estimator.with_options(coverage=common_coverage(self._tables()))
 
     def rows(self, estimator: Estimator, rows: Estimates, total: Estimates | None) -> dict[str, Estimates]:
         """The further rows, by what stands in their column `sample`.
@@ -59,8 +70,29 @@ class Across:
         if self.total:
             made[TOTAL] = self._total(estimator, rows, total)
         if self.pair:
-            made[" - ".join(self.names)] = combination.difference(rows.take(np.array(self.pair)), self.names)
+            row = combination.difference(rows.take(np.array(self.pair)), self.names)
+            cautions = dict.fromkeys(self._cautions(estimator), row.status == Status.ok)
+            made[" - ".join(self.names)] = replace(row, notes={**row.notes, **cautions})
         return made
+
+    def _cautions(self, estimator: Estimator) -> list[Note]:
+        """Why a difference in richness may mislead."""
+        if estimator.name != RICHNESS or self.data.frequencies.open_from:
+            return []
+        pair = self._tables()
+        sizes = np.concatenate([sample_size(f) for f in pair])
+        if "effort" in estimator.chosen and sizes[0] != sizes[1]:
+            text = f"the samples have the sizes {sizes.min():,.0f} and {sizes.max():,.0f}, so their efforts differ"
+            return [Note("unequal_effort", text, "use the option coverage or size")]
+        if "coverage" in estimator.chosen and pair[0].occasions and sizes.min() < _FEW_OCCASIONS:
+            text = f"the coverage of only {sizes.min():.0f} occasions is so uncertain that this interval is too narrow"
+            return [Note("few_occasions", text)]
+        return []
+
+    def _tables(self) -> list[Frequencies]:
+        """Those of the two samples, in one batch or two."""
+        batches = [f.take(np.isin(samples, self.pair or ())) for samples, f in self.data.batches()]
+        return [f for f in batches if len(f)]
 
     def _total(self, estimator: Estimator, rows: Estimates, known: Estimates | None) -> Estimates:
         n, names = self.data.frequencies.n, self.data.samples or ()

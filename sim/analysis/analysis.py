@@ -39,6 +39,7 @@ class Analysis:
     strata: pd.DataFrame | None = None
     combined: pd.DataFrame | None = None
     curve: pd.DataFrame | None = None
+    compared: tuple[str, ...] = ()  # the two samples of the difference
     at_equal_coverage: bool = False  # whether crsim chose to compare richness in that way
     by_default: bool = False  # whether it chose the estimators
 
@@ -62,6 +63,12 @@ class Analysis:
     def estimands(self) -> list[str]:
         """What the estimators estimate, with N first."""
         return sorted(dict.fromkeys(each.estimand for each in self.estimators.values()), key=SIZE.__ne__)
+
+    @property
+    def compares_richness(self) -> bool:
+        """Whether two samples are compared on their curves of richness."""
+        names = {each.name for each in self.estimators.values()}
+        return bool(self.compared) and selection.RICHNESS in names and not self.data.frequencies.open_from
 
     @property
     def subject(self) -> str:

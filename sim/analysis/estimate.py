@@ -198,6 +198,7 @@ def analyse(
         table.reset_index(drop=True),
         notes,
         combined=more,
+        compared=tuple(across.names),
         at_equal_coverage=chosen != asked,
         by_default=specs is None,
     )

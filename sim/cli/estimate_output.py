@@ -52,7 +52,7 @@ def write(data: Data, options: Namespace) -> None:
     done = replace(
         analyse(data, options.estimator, *settings, options.total, options.difference), curve=points
     )
-    if options.plot and SIZE not in done.estimands and points is None:
+    if options.plot and SIZE not in done.estimands and points is None and not done.compares_richness:
         raise InputError(
             "--plot draws estimates of the population size, or the curve; add -e chao or --curve",
             code="conflict",
@@ -103,7 +103,7 @@ def _plot(done: Analysis, path: Path) -> None:
 
     _save(next(figures(done)).figure, path)
     others = [label for label, each in done.estimators.items() if not each.of_size]
-    if others and done.curve is None:
+    if others and done.curve is None and not done.compares_richness:
         log.warning("Note: the plot shows only estimates of N, and leaves out %s", ", ".join(others))
 
 

@@ -12,7 +12,7 @@ from sim.inference.accumulation import RELIABLE_EFFORT, Accumulation
 from sim.inference.intervals import normal_quantile
 from sim.inference.result import Result
 from sim.labels import label
-from sim.samples.effort import MAX_EFFORT, USUAL_EFFORT, size_at
+from sim.samples.effort import MAX_EFFORT, MAX_SIZE, USUAL_EFFORT, size_at
 from sim.samples.frequencies import Floats, Frequencies, Mask
 
 _FAR = Note(
@@ -25,12 +25,10 @@ _TOO_LOW = Note(
 )
 
 
-def _estimand(effort: float | None = None, coverage: float | None = None, level: float = 0.95) -> str:
-    if coverage is None:
-        return label("richness_at", {"effort": effort or USUAL_EFFORT})
-    if effort is not None:
-        raise InputError("richness_at takes effort or coverage, but not both; drop one", code="conflict")
-    return label("richness_at", {"coverage": coverage})
+def _estimand(level: float = 0.95, **given: float) -> str:
+    if len(given) > 1:
+        raise InputError(f"richness_at takes {' or '.join(given)}, but only one of them", code="conflict")
+    return label("richness_at", given or {"effort": USUAL_EFFORT})
 
 
 @estimator(estimand=_estimand, model="community/even:draws=10000", cost=40, version=2, resamplable=False)
@@ -40,20 +38,26 @@ def richness_at(
     *,
     effort: Annotated[float, Between(1e-6, MAX_EFFORT)] | None = None,
     coverage: Annotated[float, Between(1e-6, 0.999999)] | None = None,
+    size: Annotated[int, Between(1, MAX_SIZE)] | None = None,
 ) -> Result:
     """The expected number of units with a multiple of the effort, or at a sample coverage. It is no estimate of N.
 
     Formula: n − Σ f_x C(M − x, k)/C(M, k) for k < M, and otherwise n + f0 (1 − A^(k − M)). M is the number of
     occasions, or else of sightings, f0 = (M − 1) f1²/(2 M f2) and A = M f0/(M f0 + f1). The size k is `effort` times M,
-    rounded, or the size at which the estimated coverage is `coverage`. With neither option, the effort is 2. The SE is
-    the delta method's, for one community. Beyond M, the upper limit also allows for the unevenness that `new_units`
-    finds.
+    rounded, or `size`, or the size at which the estimated coverage is `coverage`. With no option, the effort is 2. The
+    SE is the delta method's, for one community. Beyond M, the upper limit also allows for the unevenness that
+    `new_units` finds.
     Assumes: sightings, or occasions, are independent draws from one community.
     Undefined: beyond a sample of one sighting or occasion, and at a coverage below that of one.
     Source: Colwell et al. (2012); Chao and Jost (2012); Chao et al. (2014).
     """
     curve = Accumulation(f)
-    k = size_at(curve.size, effort or USUAL_EFFORT) if coverage is None else curve.size_for(coverage)
+    if coverage is not None:
+        k = curve.size_for(coverage)
+    elif size is not None:
+        k = np.full(len(f), float(size))
+    else:
+        k = size_at(curve.size, effort or USUAL_EFFORT)
     # One sighting or occasion says nothing of the coverage, or of any larger sample.
     too_small = (curve.size == 1) & ((k > 1) | (coverage is not None))
     too_low = ~too_small & (k < 1 - 1e-9)

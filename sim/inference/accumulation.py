@@ -26,15 +26,16 @@ _WIDEST = 0.5  # the largest squared coefficient of variation of the intensities
 def common_coverage(batches: Sequence[Frequencies]) -> float:
     """The coverage at which to compare some tables, with three decimals, or more if it is near 1.
 
-    It is the highest that every table has reached. Chao and Jost (2012) go on to twice the effort, but the smaller
-    sample's bias then passes for a difference. It is higher only where a table has more from a single occasion.
+    It is the highest that every table reaches without its last sighting or occasion, where coverage is estimated
+    without bias. Chao and Jost (2012) go on to twice the effort, but the smaller sample's bias then passes for a
+    difference. It is higher only where another table has more from a single occasion.
     """
     least, reached = 0.001, 0.999999
     for f in batches:
         with np.errstate(all="ignore"):
-            curve, used = Accumulation(f), f.n > 0
-            least = np.nanmax(curve.coverage(np.ones(len(f)))[used & (curve.size > 1)], initial=least)
-            reached = np.nanmin(curve.coverage(curve.size)[used], initial=reached)
+            curve = Accumulation(f.take((f.n > 0) & (sample_size(f) > 1)))
+            least = np.nanmax(curve.coverage(np.ones(len(curve.size))), initial=least)
+            reached = np.nanmin(curve.coverage(curve.size - 1), initial=reached)
     scale = 10 ** max(1 - math.floor(math.log10(1 - reached)), 3)
     return min(max(math.floor(reached * scale), math.ceil(least * scale)) / scale, 0.999999)
 

@@ -1,7 +1,9 @@
 """The look that all figures share. Nothing here touches pyplot or Matplotlib's global settings."""
 
 import io
+import logging
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +13,8 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+
+log = logging.getLogger(__name__)
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -81,4 +85,8 @@ def literal(text: str) -> str:
 def save(figure: Figure, path: Path) -> None:
     """Write a figure in the format of its suffix, without a date, so that equal figures are equal files."""
     undated: dict[str, dict[str, Any]] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
-    figure.savefig(path, dpi=200, metadata=undated.get(path.suffix.lower()))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph .* missing")
+        figure.savefig(path, dpi=200, metadata=undated.get(path.suffix.lower()))
+    for text in dict.fromkeys(str(each.message) for each in caught):
+        log.warning("Note: in %s: %s", path.name, text)

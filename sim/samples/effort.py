@@ -6,6 +6,7 @@ from sim.samples.frequencies import Floats, Frequencies
 
 USUAL_EFFORT = 2.0
 MAX_EFFORT = 1000.0
+MAX_SIZE = 10**12
 
 
 def sample_size(f: Frequencies) -> Floats:

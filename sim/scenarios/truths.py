@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from sim.errors import InputError
-from sim.samples.effort import MAX_EFFORT, USUAL_EFFORT, size_at
+from sim.samples.effort import MAX_EFFORT, MAX_SIZE, USUAL_EFFORT, size_at
 from sim.samples.frequencies import Floats, Integers, Mask
 from sim.scenarios.sampling.variates import Words
 
@@ -18,7 +18,7 @@ OF_EFFORT = ("richness_at", "new_units")
 # The options of each, of which a label has at most one, with their bounds.
 _OPTIONS: dict[str, dict[str, tuple[float, float]]] = {
     "missing_mass": {},
-    "richness_at": {"effort": (1e-6, MAX_EFFORT), "coverage": (1e-6, 0.999999)},
+    "richness_at": {"effort": (1e-6, MAX_EFFORT), "coverage": (1e-6, 0.999999), "size": (1, MAX_SIZE)},
     "new_units": {"effort": (1, MAX_EFFORT)},
 }
 _LARGEST_SIZE = 2.0**52  # up to which a coverage is sought
@@ -81,10 +81,13 @@ class Sampled:
         """The share of all the abundance that belongs to the units that were not seen."""
         return self._share(self.missed)
 
-    def richness_at(self, effort: float = USUAL_EFFORT, coverage: float | None = None) -> Floats:
-        """The expected number of units in a new sample with that effort, or with that expected coverage."""
+    def richness_at(
+        self, effort: float = USUAL_EFFORT, coverage: float | None = None, size: float | None = None
+    ) -> Floats:
+        """The expected number of units in a new sample with that effort, expected coverage or size."""
         if coverage is None:
-            return (1 - self._chance_missed(size_at(self.size, effort))).sum(axis=1)
+            k = size_at(self.size, effort) if size is None else np.full_like(self.size, size, float)
+            return (1 - self._chance_missed(k)).sum(axis=1)
         k = self._size_for(coverage)
         here, after = self._chance_missed(k), self._chance_missed(k + 1)
         step = (self._share(here) - (1 - coverage)) / self._share(here - after)  # linear between whole sizes

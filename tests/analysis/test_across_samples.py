@@ -148,12 +148,13 @@ def test_strata_are_checked_before_a_study_starts(tmp_path):
 
 
 def test_richness_is_compared_at_the_lower_coverage():
-    """The sample coverage is 1 − f1/S · (S − 1) f1/((S − 1) f1 + 2 f2): 0.632 for cholera, and 0.459 for the other."""
+    """Without its last sighting, a sample's coverage is 1 − f1/S: 0.628 for cholera, and 0.458 for the other."""
     assert rows(BOTH, None, difference=("a", "b")).loc["a - b", "estimator"].tolist() == [
-        "richness_at:coverage=0.459",
+        "richness_at:coverage=0.458",
         "consensus",
     ]
-    assert rows(BOTH, "richness_at:effort=1", difference=("a", "b")).loc["a - b", "estimate"] == 55 - 111
+    row = rows(BOTH, "richness_at:effort=1", difference=("a", "b")).loc["a - b"]
+    assert row["estimate"] == 55 - 111 and "sizes 86 and 155" in row["note"]
 
 
 @pytest.mark.slow

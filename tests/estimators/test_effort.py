@@ -86,8 +86,13 @@ def test_the_corrected_missing_mass_is_one_less_the_coverage_of_inext():
 
 def test_the_common_coverage_is_the_least_of_the_samples():
     f = Frequencies.from_tables([sim.dataset("golf_tees").to_dict(), {1: 1, 2: 30}, {}], 8)
-    assert common_coverage([f]) == 0.928  # iNEXT has 0.9282323 for the first
-    assert run("richness_at", f, coverage=0.9282323).estimate[0] == pytest.approx(162)
+    assert common_coverage([f]) == 0.915  # 1 − f1/S = 1 − 46/546 for the first, which is that of 7 occasions
+
+
+def test_a_size_is_the_same_for_every_sample():
+    f = Frequencies.from_tables([{1: 20, 2: 10}, {1: 40, 2: 20}])
+    by_effort = [run("richness_at", f, effort=effort).estimate[i] for i, effort in enumerate([0.5, 0.25])]
+    assert run("richness_at", f, size=20).estimate.tolist() == by_effort
 
 
 def test_the_common_coverage_is_one_that_every_sample_has_an_estimate_for():

@@ -15,9 +15,8 @@ ALONE = {
     "least_p": [0.02],
     "effort": [3],
     "coverage": [0.5],
+    "size": [50],
     "share": ["x2"],
-    "effort": [3],
-    "coverage": [0.9],
 }
 # These need another option, and are tried only at the end of `variants`.
 DEPENDENT = {"loglinear": ["order", "threshold"]}

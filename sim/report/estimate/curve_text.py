@@ -19,6 +19,7 @@ def curve_text(frame: pd.DataFrame) -> str:
         table = _in_full(curves, size, frame.attrs.get("level", 0.95))
     else:
         table = _by_sample(dict(list(curves.items())[:_MOST]), size)
+        notes.append(f"Each effort is rounded to a whole number of {size}.")
         if len(curves) > _MOST:
             notes.append(f"These are the first {_MOST} of {len(curves):,} samples.")
         notes.append("For the intervals and every point, add --format csv.")

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sim.analysis.analysis import Analysis
+from sim.analysis.curve import curve
 from sim.analysis.histories import with_histories
 from sim.inference.histories import distinct, weights_of
 from sim.io.data import Data
@@ -59,6 +60,10 @@ def figures(analysis: Analysis) -> Iterator[Plot]:
     if analysis.curve is not None:
         caption = "The number of units expected with less or more effort, with its band."
         yield Plot(curve_plot(analysis.curve), caption)
+    elif analysis.compares_richness:
+        points = curve(analysis.data, analysis.interval["level"])
+        caption = "The richness of the two samples by effort, and by sample coverage."
+        yield Plot(curve_plot(points[points["sample"].isin(analysis.compared)]), caption)
     if (findings := analysis.list_findings) and (units := with_histories(analysis.data.frequencies)):
         caption = "How the lists overlap, and the estimates of the best models beside the recommended range."
         yield Plot(lists_plot(units, findings), caption)

@@ -21,7 +21,7 @@ _SEEN_ONLY = (
 )
 _EQUAL_COVERAGE = (
     "Richness is compared at equal sample coverage, because more effort finds more species, and equal effort finds "
-    "a smaller share of the more diverse community. The options coverage and effort of richness_at override this."
+    "a smaller share of the more diverse community. The options coverage and size of richness_at override this."
 )
 
 

@@ -234,6 +234,21 @@ def test_n_is_unbounded_if_nothing_overlaps(select, heterogeneity, size):
     assert (rows.status[0], rows.estimate[0], codes(rows)) == (Status.unbounded, np.inf, {"only_singletons"})
 
 
+def test_the_status_of_a_sparse_table_is_that_of_linear_programming():
+    rng, models, found = np.random.default_rng(1), slow.hierarchical(4, 3), set()
+    cells, _ = slow.cells_of(table({"1111": 1}))
+    for _ in range(200):
+        y = rng.poisson(3, 15) * rng.choice([0, 1, 1000], 15)
+        model = models[rng.integers(1, len(models))]
+        rises, falls = (not slow.has_estimate(slow.design_of(cells, model), y, sign) for sign in (1, -1))
+        written = "+".join("x".join(str(j + 1) for j in term) for term in model)
+        rows = fit(f"interactions={written}", sim.Units.from_histories(cells, weights=y))
+        expected = Status.ok if not rises else Status.undefined if falls else Status.unbounded
+        assert (rows.status[0], "none_unseen" in codes(rows)) == (expected, falls and not rises)
+        found.add((rises, falls))
+    assert len(found) == 4
+
+
 @pytest.mark.parametrize("options", ["select=aic", "select=stepwise", "select=bic,heterogeneity=chao"])
 def test_a_tables_row_does_not_depend_on_its_batch(options):
     units = simulated(4, 6, 0.15, 60)

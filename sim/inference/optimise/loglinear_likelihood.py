@@ -14,6 +14,9 @@ import numpy as np
 from sim.jit import jit
 from sim.samples.frequencies import Floats, Integers
 
+# Terms at −∞ can leave others exactly collinear. A curvature at the level of rounding keeps noise from driving those.
+_RIDGE = 4e-15
+
 
 class Cells(NamedTuple):
     """The histories, in groups that share a row of `design`.
@@ -146,6 +149,7 @@ def _add_products(
         bits = lists[columns[j]]
         if bits >= 0:
             gradient[j] -= means[bits]
+            hessian[j, j] -= _RIDGE * means[0]
             for k in range(j + 1):
                 if lists[columns[k]] >= 0:
                     hessian[j, k] -= means[bits | lists[columns[k]]]

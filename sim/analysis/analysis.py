@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from sim.analysis import selection
+from sim.analysis.across_samples import TOTAL
 from sim.analysis.diagnostics import ratio_warnings
 from sim.analysis.histories import (
     HistoryTest,
@@ -15,7 +16,7 @@ from sim.analysis.histories import (
     history_warnings,
     with_histories,
 )
-from sim.analysis.lists import ListFindings, list_findings
+from sim.analysis.lists import FACTORS, ListFindings, Supposition, list_findings
 from sim.errors import Note
 from sim.estimators.definition import Estimator
 from sim.io.reading import Data
@@ -115,10 +116,27 @@ class Analysis:
         units = with_histories(self.data.frequencies)
         return None if units is None else list_findings(units, self.interval["level"], answer)
 
+    @property
+    def total_sensitivity(self) -> list[Supposition]:
+        """The recommended total of strata of lists, under a dependence that no data can show."""
+        if self.combined is None or not self.data.lists:
+            return []
+        rows = self.combined.query(
+            f"sample == {TOTAL!r} and estimator == {selection.FOR_LISTS!r} and status == 'ok'"
+        )
+        seen, limits = self.data.frequencies.n.sum(), rows[["estimate", "lower", "upper"]].to_numpy()
+        return [
+            Supposition(factor, *(seen + factor * (row - seen)).tolist())
+            for row in limits
+            for factor in FACTORS
+        ]
+
     def findings(self) -> dict[str, Any]:
         """What was found in the histories or the lists, as plain rows."""
         if self.list_findings:
             return {"lists": self.list_findings.as_dict()}
+        if self.total_sensitivity:
+            return {"sensitivity": [asdict(each) for each in self.total_sensitivity]}
         if not self.history_tests:
             return {}
         return {

@@ -210,10 +210,13 @@ def _by_sample(
     """An estimator's frame, whose index numbers the samples, its rows in their order, and any total of its own."""
     if is_shared(estimator):
         rows, total = shared_rows(estimator, data, seed)
-        return explained(label, estimator, rows, data.frequencies, shared), rows, total
+        return explained(label, estimator, rows, data.frequencies, shared, data.lists), rows, total
     samples, tables = zip(*data.batches(), strict=True)
     batches = [run(estimator, f, seed, named) for f in tables]
-    frames = [explained(label, estimator, rows, f, shared) for rows, f in zip(batches, tables, strict=True)]
+    frames = [
+        explained(label, estimator, rows, f, shared, data.lists)
+        for rows, f in zip(batches, tables, strict=True)
+    ]
     index = np.concatenate(samples)
     return pd.concat(frames).set_axis(index), Estimates.joined(batches).take(np.argsort(index)), None
 

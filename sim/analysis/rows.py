@@ -44,7 +44,7 @@ def run(estimator: Estimator, f: Frequencies, seed: int, named: bool) -> Estimat
 
 
 def explained(
-    label: str, estimator: Estimator, rows: Estimates, f: Frequencies, shared: dict[str, Any]
+    label: str, estimator: Estimator, rows: Estimates, f: Frequencies, shared: dict[str, Any], lists: bool
 ) -> pd.DataFrame:
     """The rows for the tables `f`, with what is known against each. `shared` has the options given for all."""
     ok = rows.status == Status.ok
@@ -70,8 +70,9 @@ def explained(
     column = _note_column(replace(rows, notes=notes))
     # A row without an answer says why, and what to use instead if the estimator has no remedy of its own.
     has_remedy = _having(rows, lambda note: bool(note.remedy))
-    instead = selection.fallbacks(f) if not ok.all() else []
-    if instead and f.open_from and f.open_from > 3 and "cutoff" in estimator.options:
+    # An estimator for counts would take lists that repeat each other for recaptures.
+    instead = [""] * len(f) if lists or estimator.name == selection.FOR_LISTS else selection.fallbacks(f)
+    if f.open_from and f.open_from > 3 and "cutoff" in estimator.options:
         with_cutoff = f"{estimator.name}:cutoff={f.open_from - 1}"
         instead = np.where(
             _having(rows, lambda note: note.code == "open_class"), with_cutoff, instead

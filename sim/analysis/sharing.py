@@ -1,5 +1,6 @@
 """One log-linear fit to all the samples of a data set, which share their interactions."""
 
+import shlex
 from dataclasses import replace
 
 import numpy as np
@@ -21,9 +22,9 @@ def is_shared(estimator: Estimator) -> bool:
 
 def shared_rows(estimator: Estimator, data: Data, seed: int) -> tuple[Estimates, Estimates]:
     """A row for each sample, and the row of their total, whose SE allows for what they share."""
-    names = estimator.setting("share").split("+")
+    names = [name.strip("`") for name in estimator.setting("share").split("+")]
     if {name.casefold() for name in names} != {name.casefold() for name in data.groups}:
-        groups = " ".join(f"--group {name}" for name in names)
+        groups = " ".join(f"--group {shlex.quote(name)}" for name in names)
         raise InputError(
             f"{estimator.label} shares its interactions between samples; give {groups} and no other groups",
             code="conflict",

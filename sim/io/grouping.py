@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sim.errors import InputError
 from sim.io.options import ReadOptions
 from sim.io.sheet.table import TEXT, Column, Sheet
 from sim.io.tally import Samples
@@ -30,11 +32,17 @@ def with_one_group(sheet: Sheet, options: ReadOptions, columns: list[Column]) ->
         return sheet, options
     if len(columns) == 1:
         return sheet, replace(options, subgroups=None)
-    labels = []
+    labels, codes = [], []
     for column in columns:
         samples = Samples.by(sheet, column)
+        codes.append(samples.index)
         labels.append(pa.array(samples.names, TEXT).take(samples.index))
     cells = pc.binary_join_element_wise(*labels, pa.scalar(BETWEEN, TEXT))
+    if len(cells.unique()) < len(pd.DataFrame(dict(enumerate(codes))).drop_duplicates()):
+        raise InputError(
+            f"two groups would get one name, as their values hold {BETWEEN!r}; rename those values",
+            code="conflict",
+        )
     first, *others = columns
     joined = Column(BETWEEN.join(column.title for column in columns), first.position, cells)
     kept = [joined if column is first else column for column in sheet.columns if column not in others]

@@ -213,6 +213,7 @@ REFUSED = [
     (SECR + "w c x T1 f", {}, "row 6, column 3"),
     (SECR + "v a 2 T1 f", {}, "different occasions"),
     ("3\n5\n1", {"layout": "incidence"}, "row 2.* more than the 3 sampling units"),
+    ("2000000\n5\n1", {"layout": "incidence"}, "more than 1,000,000 sampling units"),
     ("a,b\n4,5\n1,3", {"layout": "incidence", "occasions": 5}, "the samples have 4, 5"),
     ("1:3 2:1", {"pool": "abundance"}, "--pool needs"),
     (HISTORIES, {"pool": "incidence", "layout": "histories"}, "--pool needs"),

@@ -94,3 +94,8 @@ def test_lists_are_histories_without_an_order():
         read(PEOPLE, lists="A,B", layout="wide")
     with pytest.raises(InputError, match=r"lists.* has no use"):
         sim.read("cholera", lists="A,B")
+
+
+def test_groups_whose_names_would_run_together_are_refused():
+    with pytest.raises(InputError, match="one name"):
+        read(lines("p,q,count,frequency", "a/b,c,1,3", "a,b/c,2,1"), group=["p", "q"])

@@ -69,6 +69,7 @@ def _ambiguous(sheet: Sheet, count: Column | None) -> InputError:
         f"--id {unit.argument if unit else 'COLUMN'}": "one row per sighting",
         "--count COLUMN --frequency COLUMN": "a table of frequencies",
         "--layout histories": "a 0/1 column for each occasion",
+        "--lists COLUMNS": "a 0/1 column for each register or list",
         "--layout wide": "a row of frequencies f1, f2, ...",
         "--layout species-by-sample": "a matrix with species in rows",
         "--layout sample-by-species": "a matrix with species in columns",

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sim.io.account import listed
+from sim.io.options import MAX_SAMPLING_UNITS, check_size
 from sim.io.roles import Roles
 from sim.io.sheet import cells
 from sim.io.sheet.table import Column, Sheet
@@ -27,6 +28,7 @@ def _numbers(sheet: Sheet, column: Column) -> np.ndarray:
     x = cells.whole_numbers(sheet, column.with_zeros(unused), "count")
     is_first = np.arange(len(x)) == 0
     sheet.refuse(column, is_first & (x < 2), "must be the number of sampling units, which is at least 2")
+    check_size("sampling units", int(x[0]), MAX_SAMPLING_UNITS)
     problem = f"is more than the {x[0]:.0f} sampling units; the first value must be the number of those units"
     sheet.refuse(column, x > x[0], problem)
     return x

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sim.analysis.lists import ListFindings, ListModel
+from sim.analysis.lists import ListFindings, ListModel, Supposition
 from sim.estimators.consensus_lists import SCALES, SPREAD
 from sim.report.tables import Table, wrapped
 
@@ -46,7 +46,11 @@ def lists_sentence(findings: ListFindings) -> str:
 
 def lists_remarks(findings: ListFindings) -> list[str]:
     """The paragraphs that follow the models: their disagreement, unseen dependence, and lists that share nobody."""
-    return [text for text in (_disagreement(findings), _sensitivity(findings), _disjoint(findings)) if text]
+    return [
+        text
+        for text in (_disagreement(findings), sensitivity_sentence(findings.sensitivity), _disjoint(findings))
+        if text
+    ]
 
 
 def lists_tables(findings: ListFindings) -> list[Table]:
@@ -152,10 +156,11 @@ def _disagreement(findings: ListFindings) -> str:
     return f"Warning: {'. Also, '.join(warnings)}." if warnings else ""
 
 
-def _sensitivity(findings: ListFindings) -> str:
-    if not findings.sensitivity:
+def sensitivity_sentence(suppositions: Sequence[Supposition]) -> str:
+    """N under the dependence that no data can show."""
+    if not suppositions:
         return ""
-    half, double = (f"{s.estimate:,.0f} ({_between(s.lower, s.upper)})" for s in findings.sensitivity)
+    half, double = (f"{s.estimate:,.0f} ({_between(s.lower, s.upper)})" for s in suppositions)
     return (
         "No data can show a dependence among all the lists together. If it halves the number unseen, "
         f"N is {half}; if it doubles it, N is {double}."

@@ -1,16 +1,17 @@
 """An analysis as a paragraph for the methods section of a paper."""
 
+import re
+
 from sim import __version__
 from sim.analysis.across_samples import TOTAL
 from sim.analysis.analysis import Analysis
 from sim.analysis.selection import OWN_RANGE
+from sim.analysis.sharing import is_shared
 from sim.estimators.definition import Estimator
 from sim.estimators.docstrings import paragraphs
 from sim.report.estimate.citations import citations
 from sim.report.estimate.lists import lists_methods
-from sim.report.estimate.tables import interval_kind
 
-_INTERVAL_SOURCES = {"lognormal": " (Chao 1987)", "bca": " (Efron 1987)"}
 _CURVE = "The curve of richness was rarefied, and extrapolated to twice the effort (Colwell et al. 2012)."
 
 
@@ -23,7 +24,7 @@ def methods(analysis: Analysis) -> str:
     others = [_with_source(each) for each in estimators if each is not main]
     sentences = [
         f"We analysed {_data(analysis)} with crsim {__version__}.",
-        lists_methods(analysis.list_findings) if analysis.list_findings else _described(main),
+        lists_methods(analysis.list_findings) if analysis.list_findings else _described(main, analysis),
         f"We also computed {_in_words(others)}." if others else "",
         _intervals(analysis),
         _CURVE if analysis.curve is not None else "",
@@ -46,41 +47,86 @@ def _data(analysis: Analysis) -> str:
     return f"{text}, given {data.covariates}," if data.covariates else text
 
 
-def _described(estimator: Estimator) -> str:
-    text = f"The main estimator was {estimator.label}."
+def _described(estimator: Estimator, analysis: Analysis) -> str:
+    text = f"The main estimator was {_with_source(estimator)}."
     if not estimator.builtin:
         return text
     known = {name: words.replace("`", "") for name, words in paragraphs(estimator.function).items()}
-    verb = "is" if known["Source"].startswith("crsim") else "follows"
-    return f"{text} It {verb} {known['Source']} It rests on these assumptions: {known['Assumes']}"
+    if known["Source"].startswith("crsim"):
+        text += f" It is {known['Source']}"
+    if estimator.name == "loglinear":
+        return f"{text} {_loglinear(estimator, analysis)} The terms that are left out are assumed to be 0."
+    return f"{text} It rests on these assumptions: {known['Assumes']}"
+
+
+def _loglinear(estimator: Estimator, analysis: Analysis) -> str:
+    """Its options in words, and the model that a search chose."""
+    option = estimator.setting
+    kind = "list" if analysis.data.lists else "occasion"
+    terms = [f"an effect for each {kind}" if option("time") else f"one effect for all {kind}s"]
+    if option("heterogeneity") != "none":
+        terms.append(f"heterogeneity of the form {option('heterogeneity').title()}")
+    if option("select") == "none" and option("interactions"):
+        terms.append(f"the interactions {option('interactions')}")
+    sentences = [f"The log-linear model had {_in_words(terms)}."]
+    if option("select") != "none":
+        way = f"by {option('select').upper()} among the hierarchical models"
+        if option("select") == "stepwise":
+            way = f"stepwise, at a threshold of {option('threshold'):g} (Chan, Silverman and Vincent 2021)"
+        within = f", within {option('interactions')}" if option("interactions") else ""
+        order = f", with at most {option('order')} {kind}s in each" if option("order") else ""
+        sentences.append(f"Its interactions were chosen {way}{within}{order}.")
+        notes = analysis.estimates.loc[analysis.estimates["estimator"] == estimator.label, "note"]
+        if len(chosen := set(notes.str.extract(r"chose interactions=(.+?), and only")[0].dropna())) == 1:
+            sentences.append(f"The choice was {chosen.pop()}.")
+        allowed = "repeated in each resample" if estimator.is_resampled else "not allowed for in the interval"
+        sentences.append(f"The search was {allowed}.")
+    if option("share"):
+        sentences.append(
+            f"The strata shared their interactions, and each had its own effects of the {kind}s."
+        )
+    return " ".join(sentences)
 
 
 def _with_source(estimator: Estimator) -> str:
     source = paragraphs(estimator.function)["Source"] if estimator.builtin else ""
-    cited = [] if source.startswith("crsim") else citations(source)
-    if not estimator.arguments.keys() - {"level"}:  # any further works are those of its options
-        cited = cited[:1]
+    # A clause such as "; with covariates, ..." is about an option, which may not have been used.
+    cited = [] if source.startswith("crsim") else citations(re.split("; (?:the|with) ", source)[0])
     return f"{estimator.label} ({'; '.join(map(str, cited))})" if cited else estimator.label
 
 
 def _intervals(analysis: Analysis) -> str:
-    sizes = analysis.part(of_size=True)
-    own = [label for label, each in sizes.estimators.items() if each.name in OWN_RANGE]
-    if len(own) == len(sizes.estimators):
-        return f"Intervals have the level {100 * analysis.interval['level']:g}%."
-    subject = f"Apart from that of {_in_words(own)}, estimates" if own else "Estimates"
-    source = _INTERVAL_SOURCES.get(analysis.interval["interval"], "")
-    return f"{subject} of the population size have {interval_kind(sizes)}{source}."
+    """A sentence for each kind of interval that was used."""
+    kinds: dict[str, list[str]] = {}
+    for label, estimator in analysis.estimators.items():
+        kinds.setdefault(f"{100 * estimator.setting('level'):g}% {_interval(estimator)}", []).append(label)
+    return " ".join(f"For {_in_words(labels)}, we give {kind}." for kind, labels in kinds.items())
+
+
+def _interval(estimator: Estimator) -> str:
+    interval = estimator.setting("interval")
+    if estimator.is_resampled:
+        drawn = "the units seen" if estimator.resamples_seen else "the estimated population"
+        name = "BCa intervals (Efron 1987)" if interval == "bca" else "percentile intervals"
+        return f"{name} from {estimator.setting('resamples'):,} resamples of {drawn}"
+    if interval != "lognormal":
+        return "Wald intervals" if interval == "wald" else "profile-likelihood intervals"
+    if estimator.builtin and estimator.of_size and estimator.name not in OWN_RANGE:
+        return "log-normal intervals (Chao 1987)"
+    return "intervals by its own method" if estimator.builtin else "intervals"
 
 
 def _across_samples(analysis: Analysis) -> list[str]:
     names = set() if analysis.combined is None else set(analysis.combined["sample"])
     sentences = []
     if TOTAL in names:
-        sentences.append(
-            "The total is the sum of the samples' estimates. Its interval comes from the variance of that sum, or"
-            " from the sums of the limits where an estimator has limits of its own."
-        )
+        sentences.append("The total is the sum of the samples' estimates.")
+        if own := [label for label, each in analysis.estimators.items() if each.name in OWN_RANGE]:
+            sentences.append(f"For {_in_words(own)}, its limits are the sums of theirs.")
+        if any(each.name not in OWN_RANGE and not is_shared(each) for each in analysis.estimators.values()):
+            sentences.append(
+                f"{'Otherwise its' if own else 'Its'} interval comes from the sum of their variances."
+            )
     if analysis.at_equal_coverage:
         sentences.append("Richness was compared at equal sample coverage (Chao and Jost 2012).")
     if names - {TOTAL}:

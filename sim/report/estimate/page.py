@@ -25,6 +25,7 @@ from sim.samples.units import Units
 
 _MOST_ROWS = 2000  # of a table of the data
 _MOST_LISTED_OCCASIONS = 20
+_MOST_STRATA = 50  # whose overlaps are listed
 _FIRST_COUNTS = 5
 
 
@@ -76,10 +77,13 @@ def figures(analysis: Analysis) -> Iterator[Plot]:
 def _data(data: Data) -> list[Block]:
     f = data.frequencies
     if data.samples:
-        return [_samples(data)]
+        blocks: list[Block] = [_samples(data)]
+        if data.lists and f.units is not None and len(f) <= _MOST_STRATA:
+            blocks += [Folded(name, [_histories(f.units.take([i]))]) for i, name in enumerate(data.samples)]
+        return blocks
     counts = [[str(x), f"{fx:,}"] for x, fx in f.to_dict().items()]
     header = ["lists that hold it" if data.lists else "times seen", "units"]
-    blocks: list[Block] = [_cut(header, counts, "The frequencies")]
+    blocks = [_cut(header, counts, "The frequencies")]
     units = with_histories(f)
     if units is not None and (units.occasions or 0) <= _MOST_LISTED_OCCASIONS:
         table = _histories(units)

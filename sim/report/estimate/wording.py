@@ -10,7 +10,7 @@ from sim.analysis.occasions import UNEQUAL
 from sim.analysis.selection import FOR_LISTS, OWN_RANGE
 from sim.io.reading import Data
 from sim.report.estimate.consensus import WARNINGS, consensus_sentence
-from sim.report.estimate.lists import ASSUMES, lists_sentence
+from sim.report.estimate.lists import ASSUMES, lists_sentence, sensitivity_sentence
 from sim.report.estimate.samples_text import grouped_ratio_warnings
 from sim.report.tables import format_list, format_value
 
@@ -35,9 +35,8 @@ def answers(analysis: Analysis) -> list[str]:
     warnings = analysis.history_warnings()
     sentences = [f"Warning: {warning}." for warning in warnings]
     if (row := analysis.consensus) and row["status"] == "ok":
-        if any(
-            warning.code == "time_effects" for warning in warnings
-        ):  # which says the same of all estimators
+        # The warning of time effects says the same of all the estimators.
+        if any(warning.code == "time_effects" for warning in warnings):
             row = row | {"note": row["note"].replace(UNEQUAL, "")}
         sentences.insert(0, consensus_sentence(row, level, data.frequencies.occasions))
     return sentences
@@ -105,8 +104,10 @@ def caveats(analysis: Analysis, notes: bool = True) -> list[str]:
     said = analysis.ratio_warnings() if notes else grouped_ratio_warnings(analysis)
     if analysis.at_equal_coverage:
         said.insert(0, _EQUAL_COVERAGE)
+    if supposed := analysis.total_sensitivity:
+        said.insert(0, sensitivity_sentence(supposed))
     if analysis.combined is not None:
-        said += _notes(analysis.combined, 0)
+        said += _notes(_without(analysis.combined, [*filter(None, analysis.estimates["note"].unique())]), 0)
     if notes:
         in_answer = [*WARNINGS] if analysis.consensus else []
         if analysis.list_findings and analysis.list_findings.answer["note"]:

@@ -119,3 +119,26 @@ def test_every_source_of_an_estimator_has_its_reference():
         source = paragraphs(estimator.function)["Source"]
         assert len(references(source)) == len(citations(source)) > 0, estimator.name
     assert references("Chao (1887)") == []
+
+
+def test_the_methods_paragraph_says_what_was_done_and_no_more(run, registers, tmp_path):
+    label = "loglinear:select=aic,interval=bootstrap,resamples=50"
+    run(registers, *READING, "-e", label, "--report", page := tmp_path / "a.html")
+    paragraph = visible(page).partition("We analysed")[2]
+    for part in ("chosen by AIC", "The choice was", "repeated in each resample", "from 50 resamples"):
+        assert part in paragraph
+    assert not re.search("stepwise|profile|log-normal|Cormack", paragraph)
+
+
+def test_a_total_has_its_sensitivity(run, registers):
+    document = json.loads(run(registers, *READING, "--group", "sex", "--total", "--format", "json").out)
+    unseen = document["estimates"][-1]["estimate"] - 2565
+    assert [row["estimate"] - 2565 for row in document["sensitivity"]] == pytest.approx(
+        [unseen / 2, 2 * unseen]
+    )
+
+
+def test_lists_without_an_estimate_get_no_advice_to_use_their_counts(run, tmp_path):
+    (path := tmp_path / "same.csv").write_text(lines("A,B,C,n", "1,1,0,50", "0,0,1,40"))
+    out = run(path, "--lists", "A:C", "--frequency", "n", "--verbose").out
+    assert "unbounded" in out and "chao" not in out

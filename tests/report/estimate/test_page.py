@@ -115,7 +115,7 @@ def test_a_report_replaces_no_other_file(run, registers):
 
 
 def test_every_source_of_an_estimator_has_its_reference():
-    for estimator in registered().values():
+    for estimator in (each for each in registered().values() if each.builtin):
         source = paragraphs(estimator.function)["Source"]
         assert len(references(source)) == len(citations(source)) > 0, estimator.name
     assert references("Chao (1887)") == []

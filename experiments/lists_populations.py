@@ -9,7 +9,7 @@ import scipy
 from sim.samples.frequencies import Floats
 from sim.samples.units import Units
 
-DEPENDENCE = ("none", "some pairs", "all pairs", "pairs and triples")
+DEPENDENCE = ("none", "some pairs", "all pairs", "pairs and triples", "strong pairs", "nearly nested")
 HETEROGENEITY = ("none", "normal", "classes")
 
 
@@ -43,6 +43,13 @@ def draw(rng: np.random.Generator, lists: int, dependence: str, heterogeneity: s
     return Population(lists, dependence, heterogeneity, size, chances(effort))
 
 
+def referred(share: float, size: int) -> Population:
+    """Three lists. The second holds 8% of N, and this share of it is on the first, against 27% of other units."""
+    histories = _histories(3)
+    on = np.where(histories[:, 1:2], [share, 0.08, 0.18], [0.27, 0.08, 0.18])
+    return Population(3, "nearly nested", "none", size, np.where(histories, on, 1 - on).prod(axis=1))
+
+
 def _histories(lists: int) -> np.ndarray:
     return np.arange(2**lists)[:, None] >> np.arange(lists) & 1
 
@@ -59,6 +66,11 @@ def _interactions(rng: np.random.Generator, histories: np.ndarray, dependence: s
         return np.zeros(len(histories))
     if dependence == "some pairs":  # each list depends on about one other, often strongly
         return pairs @ (rng.normal(0.5, 1, count) * (rng.random(count) < 1 / (lists - 1)))
+    if dependence == "strong pairs":  # each list depends on about one other, with an odds ratio of 4 to 55
+        return pairs @ (rng.uniform(1.4, 4, count) * (rng.permutation(count) < lists // 2))
+    if dependence == "nearly nested":  # few units reach the second list but through the first
+        alone = histories[:, 1] > histories[:, 0]
+        return pairs @ rng.normal(0, 0.3, count) - rng.uniform(3, 6) * alone
     added = pairs @ rng.normal(rng.uniform(-0.5, 2) / (lists - 1), 0.5, count)
     if dependence == "pairs and triples":
         added += triples @ rng.normal(0, 0.4, triples.shape[1])

@@ -17,24 +17,24 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from sim.estimators.consensus_lists import SCALES, SPREAD, with_constants
+from sim.estimators.consensus_lists import HELD_DOWN, PENALTY, SPREAD, with_constants
 from sim.estimators.registry import resolve
 from sim.inference.intervals import lognormal
 from sim.inference.loglinear import ranked_models
 from sim.inference.result import Result
-from sim.inference.ridge import Scales
+from sim.inference.ridge import Penalty
 from sim.report.tables import Table
 from sim.samples.units import Units
 from sim.spreadsheet import to_csv
 from sim.study.config.catalogue import scenario
 
-from .lists_populations import DEPENDENCE, HETEROGENEITY, Population, draw
+from .lists_populations import DEPENDENCE, HETEROGENEITY, Population, draw, referred
 
 CHOOSING_SEED, TESTING_SEED = 1, 2
 REPLICATES = 100
 RESAMPLES = 200
-SCALES_TRIED = [Scales(*values) for values in product((0.5, 1, 2), (0, 0.3, 0.6))]
-SPREADS_TRIED = (0, 0.2, 0.3, 0.4, 0.5)
+PENALTIES_TRIED = [Penalty(*values) for values in product((1, 2, 4, np.inf), (0.7, 1, 1.4, 2), (0.3, 0.6))]
+SPREADS_TRIED = (0.2, 0.3, 0.4, 0.5)
 OWN = "consensus_lists"
 RIVALS = (
     "consensus",
@@ -101,10 +101,10 @@ def summary(found: pd.DataFrame, *keys: str) -> pd.DataFrame:
 def trials(batches: Sequence[tuple[Units, pd.DataFrame]]) -> pd.DataFrame:
     """The constants that cover 95% under each kind of heterogeneity, with the best interval score first."""
     rows = []
-    for scales, spread in product(SCALES_TRIED, SPREADS_TRIED):
-        found = outcomes(partial(with_constants, level=0.95, scales=scales, spread=spread), batches)
+    for penalty, spread in product(PENALTIES_TRIED, SPREADS_TRIED):
+        found = outcomes(partial(with_constants, level=0.95, penalty=penalty, spread=spread), batches)
         if summary(found.dropna(subset="score"), "heterogeneity")["coverage"].min() >= 0.95:
-            constants = {f"{name} scale": float(value) for name, value in scales._asdict().items()}
+            constants = {name: float(value) for name, value in penalty._asdict().items()}
             rows.append(summary(found.assign(**constants, spread=float(spread)), *constants, "spread"))
     return pd.concat(rows).sort_values("score")
 
@@ -160,10 +160,27 @@ def hard_cases() -> pd.DataFrame:
         row = {"list shares": " ".join(map(str, shares)), "log odds ratio": str(dependence)}
         for size in (100, 500, 5000):
             f = scenario(list_shares=shares, interactions={"all": dependence}).sample(size, 400, TESTING_SEED)
-            found = resolve(OWN)(f)
-            row[f"N = {size:,}"] = f"{np.mean((found.lower <= size) & (size <= found.upper)):.2f}"
+            row[f"N = {size:,}"] = _coverage(f.units, size)
         rows.append(row)
     return pd.DataFrame(rows)
+
+
+def nested_cases() -> pd.DataFrame:
+    """The coverage where one list lies nearly inside another."""
+    rows, rng = [], np.random.default_rng(TESTING_SEED)
+    for share in (0.8, 0.9, 0.97, 0.99):
+        row = {"share on the first list": str(share)}
+        for size in (300, 1000, 3000, 10000):
+            row[f"N = {size:,}"] = _coverage(referred(share, size).sample(rng, 400), size)
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _coverage(units: Units, size: int) -> str:
+    """The coverage, and the share of tables with the note that the estimate is held down."""
+    found = resolve(OWN)(units.frequencies)
+    noted = np.mean([HELD_DOWN in found.note(i) for i in range(len(units))])
+    return f"{np.mean((found.lower <= size) & (size <= found.upper)):.2f} ({noted:.2f})"
 
 
 def known(folder: Path) -> list[tuple[Units, pd.DataFrame]]:
@@ -177,14 +194,14 @@ def known(folder: Path) -> list[tuple[Units, pd.DataFrame]]:
 
 
 def main(out: Path, known_folder: Path | None = None) -> None:
-    tried = trials(tables(populations(CHOOSING_SEED, (3, 4, 5, 6), 80), CHOOSING_SEED, 1))
-    if (chosen := tuple(tried.iloc[0, :3])) != (*SCALES, SPREAD):
-        print(f"The study chooses {chosen}, but {OWN} uses {(*SCALES, SPREAD)}.", file=sys.stderr)
+    tried = trials(tables(populations(CHOOSING_SEED, (3, 4, 5, 6), 50), CHOOSING_SEED, 1))
+    if (chosen := tuple(tried.iloc[0, :4])) != (*PENALTY, SPREAD):
+        print(f"The study chooses {chosen}, but {OWN} uses {(*PENALTY, SPREAD)}.", file=sys.stderr)
     cells = populations(TESTING_SEED, (3, 4, 5, 6, 8), 8)
     own = outcomes(registered(OWN), tables(cells, TESTING_SEED, REPLICATES))
     each = summary(own, "population", "lists", "dependence", "heterogeneity", "size")
     rivals = compared(tables([cell for cell in cells if cell.lists <= 4], TESTING_SEED, 3), [OWN, *RIVALS])
-    pairwise = "heterogeneity == 'none' and dependence in ('some pairs', 'all pairs')"
+    pairwise = "heterogeneity == 'none' and dependence not in ('none', 'pairs and triples')"
 
     def by(*keys: str, rows: pd.DataFrame = own) -> pd.DataFrame:
         good = summary(rows, "population", *keys).assign(good=lambda cells: cells["coverage"] >= 0.9)
@@ -193,14 +210,17 @@ def main(out: Path, known_folder: Path | None = None) -> None:
 
     groups = [own.assign(group="all"), own.query(pairwise).assign(group="pairwise dependence alone")]
     sections = {
-        f"The choice of constants. Of {len(SCALES_TRIED) * len(SPREADS_TRIED)} sets, these have the best scores among "
+        f"The choice of constants. Of {len(PENALTIES_TRIED) * len(SPREADS_TRIED)} sets, these have the best scores among "
         "those whose intervals cover 95% under each kind of heterogeneity. Each table is from a population of its "
         "own, with 3 to 6 lists": tried.head(8),
         f"On other populations. Each of {len(cells)} has {REPLICATES} replicates. The last column is the share of "
         "them in which the coverage is at least 0.90": by("group", rows=pd.concat(groups)),
         "By dependence and heterogeneity": by("heterogeneity", "dependence"),
         "By the number of lists": by("lists"),
-        "Hard cases. Every pair has the same dependence, and each coverage is of 400 replicates": hard_cases(),
+        "Hard cases. Every pair has the same dependence, and each coverage is of 400 replicates. In brackets is the "
+        "share with a note that the penalty holds the estimate down": hard_cases(),
+        "One list nearly inside another. Of three lists, the second holds 8% of N and the third 18%. The first holds "
+        "most of the second, and 27% of the rest. The figures are as above": nested_cases(),
         "The rivals. These are the same populations with 3 or 4 lists, and 3 replicates of each": summary(
             rivals, "method"
         ),

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from itertools import combinations, compress, permutations
+from itertools import combinations, compress
 from operator import attrgetter
 from typing import Any
 
@@ -18,7 +18,8 @@ from sim.samples.units import Units
 
 FACTORS = (0.5, 2.0)  # by which a dependence among all the lists is supposed to multiply the number unseen
 _SHOWN: dict[Criterion, int] = {"aic": 3, "bic": 2}  # the most models that each criterion puts forward
-_NEAR = 6  # a model that is further behind the best has under a twentieth of its weight
+_NEAR = 10  # a model that is further behind the best has under 1% of its weight
+_DISAGREEMENT = 1.25  # the ratio of two estimates beyond which they tell different stories
 _MOST_FOR_ALL_MODELS, _MOST_FOR_ALL_PAIRS = 5, 7
 
 
@@ -69,7 +70,7 @@ class ListFindings:
 
     @property
     def near_best(self) -> list[ListModel]:
-        """The models that fit about as well as the best, by AIC or by BIC."""
+        """The models that remain plausible beside the best, by AIC or by BIC."""
         return [
             model
             for model in self.models
@@ -79,8 +80,9 @@ class ListFindings:
 
     @property
     def models_disagree(self) -> bool:
-        """Whether the estimate of one of those lies outside the interval of another."""
-        return any(a.estimate < b.lower or a.estimate > b.upper for a, b in permutations(self.near_best, 2))
+        """Whether the largest of their estimates is more than a quarter above the smallest."""
+        estimates = [model.estimate for model in self.near_best]
+        return bool(estimates) and max(estimates) > _DISAGREEMENT * min(estimates)
 
     def as_dict(self) -> dict[str, Any]:
         """The findings as plain numbers, text and rows."""

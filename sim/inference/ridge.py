@@ -12,11 +12,12 @@ from sim.samples.frequencies import Floats, Integers
 from sim.samples.units import Units
 
 
-class Scales(NamedTuple):
-    """The size s that each kind of term is expected to have. A term θ costs the log-likelihood θ²/(2s²)."""
+class Penalty(NamedTuple):
+    """What the terms are expected to be like: Student's t for pairs, and normal for triples."""
 
-    pair: float
-    triple: float
+    pair_df: float
+    pair_scale: float
+    triple_scale: float
 
 
 def containing_lists(units: Units) -> Integers:
@@ -34,28 +35,29 @@ def containing_lists(units: Units) -> Integers:
     return containing
 
 
-def ridge_fit(units: Units, lists: Integers, scales: Scales) -> Floats:
-    """Each table's log f0, its variance and its sampling variance, from some lists that hold all the units.
+def ridge_fit(units: Units, lists: Integers, penalty: Penalty) -> Floats:
+    """Each table's log f0, its variance, its sampling variance and the penalty's pull.
 
-    Some of those lists must overlap, and none may be empty or hold every unit.
+    The fit is to some lists that hold all the units. Some of them must overlap, and none may be empty or hold
+    every unit.
     """
     assert units.histories is not None
     m = len(lists)
-    design, precisions = _design(m, scales)
+    design, precisions, df = _design(m, penalty)
     rows = units.histories[:, lists] @ (1 << np.arange(m)) - 1
     counts = scipy.sparse.csr_array((weights_of(units), rows, units.start), (len(units), len(design)))
     statistics = counts @ design
-    return maximise(design, precisions, statistics, _independent(statistics, m))
+    return maximise(design, precisions, df, statistics, _independent(statistics, m))
 
 
-def _design(m: int, scales: Scales) -> tuple[Floats, Floats]:
-    """A row for each history that can be seen, and each term's 1/s². A kind of term with s = 0 is left out."""
+def _design(m: int, penalty: Penalty) -> tuple[Floats, Floats, Floats]:
+    """A row for each history that can be seen, and each term's 1/s² and df. A kind of term with s = 0 is left out."""
     histories = np.arange(1, 2**m)[:, None] >> np.arange(m) & 1
-    terms = []
-    for order, scale in enumerate((np.inf, np.inf, scales.pair, scales.triple)):
-        terms += [(scale, histories[:, term].all(axis=1)) for term in combinations(range(m), order)]
-    sizes, columns = zip(*(term for term in terms if term[0] > 0), strict=True)
-    return np.column_stack(columns).astype(float), 1 / np.square(sizes)
+    scales = np.array([np.inf, np.inf, penalty.pair_scale, penalty.triple_scale])
+    terms = [term for order in range(4) if scales[order] > 0 for term in combinations(range(m), order)]
+    orders = np.array([len(term) for term in terms])
+    design = np.column_stack([histories[:, term].all(axis=1) for term in terms]).astype(float)
+    return design, 1 / scales[orders] ** 2, np.where(orders == 2, penalty.pair_df, np.inf)
 
 
 def _independent(statistics: Floats, m: int) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import sim
-from sim.analysis.lists import list_findings
+from sim.analysis.lists import ListModel, list_findings
 from sim.estimators.registry import resolve
 from sim.inference.result import Status
 from sim.report.estimate.lists import lists_methods, lists_tables, lists_text, model_names
@@ -50,7 +50,25 @@ def test_independent_lists():
 
 def test_models_that_disagree_get_a_warning():
     assert findings(lists(DOUBTFUL)).models_disagree
-    assert "Warning: models that fit about equally well disagree" in said(DOUBTFUL)
+    assert "Warning: plausible models disagree" in said(DOUBTFUL)
+
+
+@pytest.mark.parametrize(
+    ("rival", "behind", "disagree"), [(1150, 0, False), (1300, 0, True), (400, 8, True), (400, 12, False)]
+)
+def test_disagreement_is_a_wide_gap_between_plausible_models(rival, behind, disagree):
+    models = (
+        ListModel("", 1000, 990, 1010, 50, 60),
+        ListModel("a:b", rival, 300, 2000, 50 + behind, 60 + behind),
+    )
+    assert replace(findings(lists(INDEPENDENT)), models=models).models_disagree == disagree
+
+
+def test_the_methods_say_what_was_fitted():
+    inside = {"100": 60, "001": 30, "101": 20, "110": 9}
+    two, three = (lists_methods(findings(lists(table))) for table in (inside, DOUBTFUL))
+    assert "Petersen" in two and "triple" not in two and "(laboratory)" in two
+    assert "Petersen" not in three and "triple" in three
 
 
 def test_lists_that_never_overlap():

@@ -8,13 +8,14 @@ import scipy
 
 import sim
 from sim.errors import InputError
-from sim.estimators.consensus_lists import with_constants
+from sim.estimators.consensus_lists import HELD_DOWN, with_constants
 from sim.estimators.registry import resolve
 from sim.inference.result import Status
-from sim.inference.ridge import Scales
+from sim.inference.ridge import Penalty
 
 THREE = {"100": 90, "010": 60, "001": 35, "110": 25, "101": 8, "011": 11, "111": 6}
 SPARSE = {"1000": 40, "0100": 31, "0010": 12, "0001": 55, "1100": 6, "0101": 2, "0011": 1}
+NEARLY_NESTED = {"100": 500, "110": 200, "001": 400, "111": 50, "101": 100, "010": 1}
 
 
 def lists(table):
@@ -29,7 +30,7 @@ def numbers(rows):
     return [rows.estimate[0], rows.lower[0], rows.upper[0]]
 
 
-@pytest.mark.parametrize("table", [THREE, SPARSE])
+@pytest.mark.parametrize("table", [THREE, SPARSE, NEARLY_NESTED])
 @pytest.mark.parametrize("level", [0.8, 0.95])
 def test_the_formula(table, level):
     m = len(next(iter(table)))
@@ -37,16 +38,34 @@ def test_the_formula(table, level):
     terms = [term for order in range(4) for term in combinations(range(m), order)]
     x = np.array([[all(w[j] for j in term) for term in terms] for w in cells], float)
     y = np.array([table.get("".join(map(str, w)), 0) for w in cells])
-    s = np.array([[np.inf, np.inf, 1, 0.3][len(term)] for term in terms])
-    theta = scipy.optimize.minimize(
-        lambda b: np.exp(x @ b).sum() - y @ x @ b + ((b / s) ** 2).sum() / 2, np.zeros(len(s)), jac="3-point"
-    ).x
+    pair, triple = (np.array([len(term) == order for term in terms]) for order in (2, 3))
+
+    def cost(b):
+        return np.exp(x @ b).sum() - y @ x @ b + pair @ np.log1p((b / 1.4) ** 2) + triple @ (b / 0.3) ** 2 / 2
+
+    theta = scipy.optimize.minimize(cost, np.zeros(len(terms)), jac="3-point").x
+    weights = pair * 2 / (1.4**2 + theta**2) + triple / 0.3**2
     f0, z = np.exp(theta[0]), scipy.stats.norm.ppf((1 + level) / 2)
-    v = np.linalg.inv(x.T * np.exp(x @ theta) @ x + np.diag(s**-2))[0, 0] + np.log(1 + 1 / f0)
-    unseen = [f0, np.floor(f0 * np.exp(-z * v**0.5)), np.ceil(f0 * np.exp(z * (v + 0.16) ** 0.5))]
+    v = np.linalg.inv(x.T * np.exp(x @ theta) @ x + np.diag(weights))[0, 0] + np.log(1 + 1 / f0)
+    unseen = [f0, np.floor(f0 * np.exp(-z * v**0.5)), np.ceil(f0 * np.exp(z * (v + 0.09) ** 0.5))]
     assert numbers(answer(table, f"consensus_lists:level={level}")) == pytest.approx(
-        y.sum() + np.array(unseen)
+        y.sum() + np.array(unseen), rel=1e-5
     )
+
+
+def test_a_list_nearly_inside_another_counts_much_as_one_inside_it():
+    """Without the one unit outside, N is Petersen's estimate from the other two lists. A normal penalty halves it."""
+    petersen = 850 * 550 / 150
+    assert answer(NEARLY_NESTED).estimate[0] == pytest.approx(petersen, rel=0.1)
+    assert with_constants(lists(NEARLY_NESTED), 0.95, Penalty(np.inf, 1, 0.3), 0.4).upper[0] < petersen
+
+
+def test_a_note_says_when_the_penalty_holds_the_estimate_down():
+    """Each pair has an odds ratio of 5, and the unpenalised model of pairs gives 500 unseen for each 76 seen."""
+    few = {"100": 20, "010": 20, "001": 20, "110": 4, "101": 4, "011": 4, "111": 4}
+    assert answer(few).estimate[0] < 400
+    assert answer(few).note(0) == HELD_DOWN
+    assert not answer({key: 1000 * count for key, count in few.items()}).note(0)
 
 
 def test_two_lists_give_petersens_estimate_and_its_se():
@@ -104,6 +123,6 @@ def test_it_covers_dependent_lists_where_independence_does_not():
     """With 300 tables, a coverage of 0.95 falls below 0.9 with a chance under 0.001."""
     design = {"list_shares": [0.4, 0.25, 0.15, 0.05], "interactions": {"1x2": 1.2, "2x3": -0.5, "3x4": 1}}
     f = sim.scenario(**design).sample(2000, 300, 1)
-    own, independent = resolve("consensus_lists")(f), with_constants(f.units, 0.95, Scales(0, 0), 0)
+    own, independent = resolve("consensus_lists")(f), with_constants(f.units, 0.95, Penalty(1, 0, 0), 0)
     assert np.mean((own.lower <= 2000) & (own.upper >= 2000)) >= 0.9
     assert np.mean((independent.lower <= 2000) & (independent.upper >= 2000)) < 0.5

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sim.analysis.lists import ListFindings, ListModel, Supposition
-from sim.estimators.consensus_lists import SCALES, SPREAD
+from sim.estimators.consensus_lists import PENALTY, SPREAD
 from sim.report.tables import Table, wrapped
 
 ASSUMES = (
@@ -80,11 +80,25 @@ def lists_tables(findings: ListFindings) -> list[Table]:
 
 def lists_methods(findings: ListFindings) -> str:
     """The method, for a paper."""
+    if len(findings.used) > 2:
+        fit = (
+            "It fits one log-linear model (Fienberg 1972) with a term for every pair and triple of lists. In place "
+            f"of model selection, a penalty shrinks these terms: Cauchy with a scale of {PENALTY.pair_scale:g} for "
+            f"pairs, and normal with a scale of {PENALTY.triple_scale:g} for triples."
+        )
+        variance = "with its variance from the penalty's iteratively reweighted ridge fit"
+    else:
+        fit = (
+            "With only two usable lists, it gives Petersen's estimate, which takes the lists as independent."
+        )
+        doubt = PENALTY.pair_scale * (1 + 1 / PENALTY.pair_df) ** -0.5
+        variance = (
+            f"with a standard deviation of {doubt:.2g} for the lists' unknown log odds ratio beside the "
+            "sampling error"
+        )
     sentences = [
         "We estimated the population size with consensus_lists, crsim's own method, which has not been peer reviewed.",
-        "It fits one log-linear model (Fienberg 1972) with a term for every pair and triple of lists.",
-        f"In place of model selection, a ridge penalty shrinks these terms, with a scale of {SCALES.pair:g} for pairs "
-        f"and {SCALES.triple:g} for triples.",
+        fit if len(findings.used) > 1 else "It needs two lists, neither of them inside the other.",
         ASSUMES,
     ]
     if left_out := [name for name in findings.sizes if name not in findings.used]:
@@ -93,8 +107,8 @@ def lists_methods(findings: ListFindings) -> str:
         )
     if findings.answer["status"] == "ok":
         sentences += [
-            f"The {100 * findings.level:g}% range is log-normal for the number unseen, from the curvature of the "
-            f"penalised likelihood, and its upper limit allows for a further error of {SPREAD:g} on the log scale.",
+            f"The {100 * findings.level:g}% range is log-normal for the number unseen, {variance}. "
+            f"Its upper limit allows for a further error of {SPREAD:g} on the log scale.",
             "Since no data can show a dependence among all the lists (Aleshin-Guendel et al. 2024), we also halved "
             "and doubled the number unseen.",
         ]
@@ -146,13 +160,11 @@ def _disagreement(findings: ListFindings) -> str:
     warnings = []
     if findings.models_disagree:
         warnings.append(
-            f"models that fit about equally well disagree, from {_between(min(estimates), max(estimates))}, "
+            f"plausible models disagree, from {_between(min(estimates), max(estimates))}, "
             "so do not report the interval of any one alone"
         )
     if outside:
-        warnings.append(
-            f"a model that fits well puts N outside the recommended range ({' or '.join(outside)})"
-        )
+        warnings.append(f"a plausible model puts N outside the recommended range ({' or '.join(outside)})")
     return f"Warning: {'. Also, '.join(warnings)}." if warnings else ""
 
 

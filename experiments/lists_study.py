@@ -210,9 +210,9 @@ def main(out: Path, known_folder: Path | None = None) -> None:
 
     groups = [own.assign(group="all"), own.query(pairwise).assign(group="pairwise dependence alone")]
     sections = {
-        f"The choice of constants. Of {len(PENALTIES_TRIED) * len(SPREADS_TRIED)} sets, these have the best scores among "
-        "those whose intervals cover 95% under each kind of heterogeneity. Each table is from a population of its "
-        "own, with 3 to 6 lists": tried.head(8),
+        f"The choice of constants. Of {len(PENALTIES_TRIED) * len(SPREADS_TRIED)} sets, these have the best scores "
+        "among those whose intervals cover 95% under each kind of heterogeneity. Each table is from a population of "
+        "its own, with 3 to 6 lists": tried.head(8),
         f"On other populations. Each of {len(cells)} has {REPLICATES} replicates. The last column is the share of "
         "them in which the coverage is at least 0.90": by("group", rows=pd.concat(groups)),
         "By dependence and heterogeneity": by("heterogeneity", "dependence"),

@@ -1,4 +1,4 @@
-"""Poisson regressions with a reweighted ridge penalty, from their sufficient statistics. The first parameter is γ = log f0."""
+"""Penalised Poisson regressions, from their sufficient statistics. The first parameter is γ = log f0."""
 
 import math
 

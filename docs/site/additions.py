@@ -69,11 +69,6 @@ def complete_page(app: Sphinx, name: str, source: list[str]) -> None:
     elif name == "results/README":
         papers = "\n".join(dict.fromkeys(re.findall(r"\]\((\w+/README)\.md\)", source[0])))
         source[0] += f"\n```{{toctree}}\n:hidden:\n\n{papers}\n```\n"
-        # Sphinx does not see an HTML anchor, so each becomes a MyST target.
-        source[0] = re.sub(r'<a id="(\w+)"></a>', r"(\1)=", source[0])
-    elif re.fullmatch(r"results/.+/[a-z].*", name):
-        # A paper's table has no title, and is reached from the audit instead of the navigation.
-        source[0] = f"---\norphan: true\n---\n# {name.removeprefix('results/')}\n\n{source[0]}"
 
 
 def require_offline(app: Sphinx, error: Exception | None) -> None:

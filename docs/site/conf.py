@@ -19,7 +19,7 @@ include_patterns = [
     "results",
     "results/**",
 ]
-exclude_patterns = ["results/runs", "results/*/.*"]
+exclude_patterns = ["results/runs", "results/*/[a-z]*.md"]  # a paper's page has all its tables
 myst_heading_anchors = 4
 myst_enable_extensions = ["dollarmath"]
 smartquotes = False  # it would turn --flag into a dash

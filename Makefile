@@ -53,7 +53,7 @@ docs: $(READY) ## build the manual as a website, in build/docs/index.html
 	rm -rf build/docs
 	$(ONE_THREAD) $(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site . build/docs
 
-bench: $(READY) ## measure speed and memory against baselines; ONLY=sampling picks one
+bench: $(READY) ## measure speed and memory against baselines; ONLY=manual prints the figures of docs/performance.md
 	$(ONE_THREAD) $(BIN)/python -m benchmarks $(ONLY)
 
 lock: $(READY) ## resolve the lock file again after a change to pyproject.toml

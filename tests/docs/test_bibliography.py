@@ -18,7 +18,9 @@ def cited_in(source):
 @pytest.fixture(scope="module")
 def cited():
     files = [
-        path for folder in ["sim", "experiments", "configs", "docs"] for path in (ROOT / folder).rglob("*")
+        path
+        for folder in ["sim", "experiments", "benchmarks", "configs", "docs"]
+        for path in (ROOT / folder).rglob("*")
     ]
     files = [
         path

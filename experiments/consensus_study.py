@@ -19,7 +19,6 @@ from sim.estimators.consensus import INFLATED, SPARSE, SPREAD, UNEVEN, WEIGHT, w
 from sim.estimators.registry import resolve
 from sim.io.datasets import dataset
 from sim.report.style import save
-from sim.report.tables import Table
 from sim.samples.frequencies import Frequencies
 from sim.spreadsheet import to_csv
 from sim.study.config.catalogue import scenario
@@ -28,6 +27,7 @@ from sim.study.design.records import Cell
 
 from .consensus_figure import coverage_against_width
 from .consensus_populations import Population, bundled, records, samples, simulated
+from .study_page import study_page
 
 SEED = 1
 REPLICATES = 2000
@@ -68,9 +68,13 @@ def kind(cell: Cell) -> dict[str, Any]:
     return {"group": group, "family": family, "scenario": label, "size": round(cell.true_size)}
 
 
+def _corrected_chao(occasions: int | None) -> str:
+    return "chao_binomial:corrected=true" if occasions else "chao:corrected=true"
+
+
 def performance(rows: Any, f: Frequencies, size: float) -> dict[str, float]:
     """How some estimates do in one cell. A table without an interval counts as a miss, and as infinitely wide."""
-    chao = resolve("chao_binomial:corrected=true" if f.occasions else "chao:corrected=true")(f).estimate
+    chao = resolve(_corrected_chao(f.occasions))(f).estimate
     answered = np.isfinite(rows.estimate)
     lower, upper = np.where(answered, np.rint([rows.lower, rows.upper]), np.nan)
     with np.errstate(all="ignore"):
@@ -224,10 +228,7 @@ def by_size(cells: Iterable[Cell]) -> pd.DataFrame:
     rows = []
     for size in SIZES:
         chao = [
-            _measured(
-                f"chao{'_binomial' * bool(cell.scenario.occasions)}:corrected=true", cell, size, REPLICATES
-            )
-            for cell in scenarios
+            _measured(_corrected_chao(cell.scenario.occasions), cell, size, REPLICATES) for cell in scenarios
         ]
         ours = pd.DataFrame(_measured("consensus", cell, size, REPLICATES) for cell in scenarios)
         rows.append({"N": size, **overall(ours), "Chao's coverage": pd.DataFrame(chao)["coverage"].mean()})
@@ -353,28 +354,19 @@ def on_records(out: Path, files: Iterable[Path]) -> None:
 
 
 def _page(name: str, sections: dict[str, pd.DataFrame]) -> str:
-    parts = [
-        f"# {name}\n",
+    introduction = [
         "A cell is one population, sampled in one way. Where a share is given, each unit gets a Poisson count in "
         "proportion to its abundance or recorded count, at the effort that finds this share of the units. With "
         "occasions, that effort is split evenly among them, and the count is the number on which the unit is seen. "
         f"Such a cell has {SHARE_REPLICATES} replicates, and any other has {REPLICATES:,}. A table without an answer "
-        "counts as a miss.\n",
+        "counts as a miss.",
         "The width is log(upper/lower), as the median over the cells of each cell's median. The interval score is the "
         "width plus 40 times the distance by which the range misses, as a share of N and at most 40. "
         "The error ratio is the root mean "
         "square of log(estimate/N), divided by that of corrected Chao in the form that suits the data. The column "
-        '"lower limit" is the least share, in any cell, of lower limits that are not above N.\n',
+        '"lower limit" is the least share, in any cell, of lower limits that are not above N.',
     ]
-    for title, frame in sections.items():
-        rows = [
-            [f"{value:.3f}" if isinstance(value, float) else str(value) for value in row.values()]
-            for row in frame.to_dict("records")
-        ]
-        heading, _, text = title.partition(". ")
-        table = Table([name.replace("_", " ") for name in frame], rows).markdown()
-        parts += [f"## {heading}\n", *([f"{text}.\n"] if text else []), table]
-    return "\n".join(parts)
+    return study_page(name, introduction, sections)
 
 
 if __name__ == "__main__":

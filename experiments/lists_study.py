@@ -23,12 +23,12 @@ from sim.inference.intervals import lognormal
 from sim.inference.loglinear import ranked_models
 from sim.inference.result import Result
 from sim.inference.ridge import Penalty
-from sim.report.tables import Table
 from sim.samples.units import Units
 from sim.spreadsheet import to_csv
 from sim.study.config.catalogue import scenario
 
 from .lists_populations import DEPENDENCE, HETEROGENEITY, Population, draw, referred
+from .study_page import study_page
 
 CHOOSING_SEED, TESTING_SEED = 1, 2
 REPLICATES = 100
@@ -241,24 +241,15 @@ def main(out: Path, known_folder: Path | None = None) -> None:
 
 
 def _page(sections: dict[str, pd.DataFrame]) -> str:
-    parts = [
-        "# The recommended method for lists, tested by simulation\n",
+    introduction = [
         "The populations are drawn at random by `experiments/lists_populations.py`. They have 100 to 20,000 units, of "
         "which 15% to 90% are seen, on lists of unequal size. All intervals are at 95%, and a table without one counts "
         'as a miss. "Too low" is the share of intervals that lie below N. The width is the median of log(upper/lower), '
         "and the error is the median of the absolute log(estimate/N). The score is the mean interval score of "
         "the finite intervals: the width, plus 40 times the distance in log N by which the interval misses. "
-        "Less is better.\n",
+        "Less is better.",
     ]
-    for title, frame in sections.items():
-        rows = [
-            [f"{value:.3f}" if isinstance(value, float) else str(value) for value in row.values()]
-            for row in frame.to_dict("records")
-        ]
-        heading, _, text = title.partition(". ")
-        table = Table([name.replace("_", " ") for name in frame], rows).markdown()
-        parts += [f"## {heading}\n", *([f"{text}.\n"] if text else []), table]
-    return "\n".join(parts)
+    return study_page("The recommended method for lists, tested by simulation", introduction, sections)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from sim.report.tables import Table, escape_markdown
+from sim.report.tables import Table, escape_markdown, in_words
 
 from .audit import BORDERLINE
 from .findings import Findings, TableLayout
@@ -157,5 +157,5 @@ def _cell(cell: Mapping[Any, Any], layout: TableLayout, column: str) -> str:
 
 
 def _listed(noun: str, names: list[str]) -> str:
-    *others, last = names
-    return f"in the {noun}s {', '.join(others)} and {last}" if others else f"in the {noun} {last}"
+    plural = "s" if len(names) > 1 else ""
+    return f"in the {noun}{plural} {in_words(names)}"

@@ -11,6 +11,7 @@ from sim.estimators.definition import Estimator
 from sim.estimators.docstrings import paragraphs
 from sim.report.estimate.citations import citations
 from sim.report.estimate.lists import lists_methods
+from sim.report.tables import in_words
 
 _CURVE = "The curve of richness was rarefied, and extrapolated to twice the effort (Colwell et al. 2012)."
 
@@ -25,7 +26,7 @@ def methods(analysis: Analysis) -> str:
     sentences = [
         f"We analysed {_data(analysis)} with crsim {__version__}.",
         lists_methods(analysis.list_findings) if analysis.list_findings else _described(main, analysis),
-        f"We also computed {_in_words(others)}." if others else "",
+        f"We also computed {in_words(others)}." if others else "",
         _intervals(analysis),
         _CURVE if analysis.curve is not None else "",
         *_across_samples(analysis),
@@ -68,7 +69,7 @@ def _loglinear(estimator: Estimator, analysis: Analysis) -> str:
         terms.append(f"heterogeneity of the form {option('heterogeneity').title()}")
     if option("select") == "none" and option("interactions"):
         terms.append(f"the interactions {option('interactions')}")
-    sentences = [f"The log-linear model had {_in_words(terms)}."]
+    sentences = [f"The log-linear model had {in_words(terms)}."]
     if option("select") != "none":
         way = f"by {option('select').upper()} among the hierarchical models"
         if option("select") == "stepwise":
@@ -100,7 +101,7 @@ def _intervals(analysis: Analysis) -> str:
     kinds: dict[str, list[str]] = {}
     for label, estimator in analysis.estimators.items():
         kinds.setdefault(f"{100 * estimator.setting('level'):g}% {_interval(estimator)}", []).append(label)
-    return " ".join(f"For {_in_words(labels)}, we give {kind}." for kind, labels in kinds.items())
+    return " ".join(f"For {in_words(labels)}, we give {kind}." for kind, labels in kinds.items())
 
 
 def _interval(estimator: Estimator) -> str:
@@ -122,7 +123,7 @@ def _across_samples(analysis: Analysis) -> list[str]:
     if TOTAL in names:
         sentences.append("The total is the sum of the samples' estimates.")
         if own := [label for label, each in analysis.estimators.items() if each.name in OWN_RANGE]:
-            sentences.append(f"For {_in_words(own)}, its limits are the sums of theirs.")
+            sentences.append(f"For {in_words(own)}, its limits are the sums of theirs.")
         if any(each.name not in OWN_RANGE and not is_shared(each) for each in analysis.estimators.values()):
             sentences.append(
                 f"{'Otherwise its' if own else 'Its'} interval comes from the sum of their variances."
@@ -134,7 +135,3 @@ def _across_samples(analysis: Analysis) -> list[str]:
             "The limits of a difference were found from those of its terms (Zou and Donner 2008)."
         )
     return sentences
-
-
-def _in_words(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

@@ -14,12 +14,12 @@ from sim.report.formulas import outside_formulas
 from sim.report.tables.grid import Grid
 from sim.report.tables.latex import escape_latex, latex_table
 from sim.report.tables.terminal import WIDTH, terminal_table, wrapped
-from sim.report.tables.values import Value, format_list, format_p_value, format_value, with_error
+from sim.report.tables.values import Value, format_list, format_p_value, format_value, in_words, with_error
 from sim.spreadsheet import as_text
 
 __all__ = [
     "WIDTH", "Table", "Value", "escape_latex", "escape_markdown", "format_list", "format_p_value", "format_value",
-    "with_error", "wrapped",
+    "in_words", "with_error", "wrapped",
 ]  # fmt: skip
 
 

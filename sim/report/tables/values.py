@@ -1,7 +1,7 @@
 """Numbers and lists, written for reading."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -47,3 +47,9 @@ def format_list(items: Iterable[Any], most: int = 20) -> str:
     if len(distinct) > most:
         text += f" and {len(distinct) - most:,} more"
     return text
+
+
+def in_words(items: Sequence[str]) -> str:
+    """All the items, as in "a, b and c"."""
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last

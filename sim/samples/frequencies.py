@@ -110,7 +110,7 @@ class Frequencies:
 
     def __post_init__(self) -> None:
         for array in (self.head, *self.tail):
-            _frozen(array)
+            read_only(array)
 
     @classmethod
     def from_tables(cls, tables: Iterable[Mapping[Any, Any]], occasions: int | None = None) -> Frequencies:
@@ -200,9 +200,9 @@ class Frequencies:
 
     def with_totals(self, n: Floats, sightings: Floats | None = None) -> Frequencies:
         """This batch with `n` and perhaps `S` filled in, for a sampler that has already computed them."""
-        self.__dict__["n"] = _frozen(n)
+        self.__dict__["n"] = read_only(n)
         if sightings is not None:
-            self.__dict__["S"] = _frozen(sightings)
+            self.__dict__["S"] = read_only(sightings)
         return self
 
     def with_units(self, units: Units | Callable[[], Units] | None) -> Frequencies:
@@ -235,7 +235,7 @@ class Frequencies:
                 column = self.head[:, int(count)].copy()
             else:
                 column = self.tail.total(self.tail.frequencies * (self.tail.counts == count))
-            self._columns[count] = _frozen(column)
+            self._columns[count] = read_only(column)
         return self._columns[count]
 
     __iter__ = None  # f[x] never runs out, so a for loop over f would not end
@@ -248,12 +248,12 @@ class Frequencies:
     def n(self) -> Floats:
         """The number of units seen."""
         exact = self._power_sum(0, np.inf)
-        return _frozen(exact if self.open_frequency is None else exact + self.open_frequency)
+        return read_only(exact if self.open_frequency is None else exact + self.open_frequency)
 
     @cached_property
     def S(self) -> Floats:
         """The number of sightings, Σ x f_x."""
-        return _frozen(self.moment(1))
+        return read_only(self.moment(1))
 
     def moment(self, power: int, cutoff: int | None = None) -> Floats:
         """Sum x**power f_x over the counts x.
@@ -323,7 +323,7 @@ class Frequencies:
             return every
         kept = every.counts <= cutoff
         classes = Classes.of(len(self), every.table[kept], every.counts[kept], every.frequencies[kept])
-        return Classes(*map(_frozen, classes))
+        return Classes(*map(read_only, classes))
 
     @cached_property
     def exact_classes(self) -> Classes:
@@ -335,19 +335,19 @@ class Frequencies:
             order = np.argsort(table, kind="stable")
             count = np.concatenate([count, self.tail.counts])[order]
             table, frequency = table[order], np.concatenate([frequency, self.tail.frequencies])[order]
-        return Classes(*map(_frozen, Classes.of(len(self), table, count, frequency)))
+        return Classes(*map(read_only, Classes.of(len(self), table, count, frequency)))
 
     @cached_property
     def largest(self) -> Floats:
         """The largest count; 0 in an empty table."""
         classes = self.classes()
-        return _frozen(classes.last(classes.counts))
+        return read_only(classes.last(classes.counts))
 
     @cached_property
     def largest_frequency(self) -> Floats:
         """The frequency of the largest count; 0 in an empty table."""
         classes = self.classes()
-        return _frozen(classes.last(classes.frequencies))
+        return read_only(classes.last(classes.frequencies))
 
     def require_exact(self, cutoff: float | None = None) -> None:
         """Raise `OpenClassError` unless all counts up to `cutoff`, or all counts, are known exactly."""
@@ -433,7 +433,7 @@ def check_whole(what: str, values: Floats) -> None:
         )
 
 
-def _frozen(array: Any) -> Any:
+def read_only(array: Any) -> Any:
     """Every estimator sees the same arrays, so none may change them."""
     array.flags.writeable = False
     return array

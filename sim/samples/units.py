@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sim.errors import InputError
-from sim.samples.frequencies import HEAD_LIMIT, Floats, Frequencies, Integers, Mask, _frozen, check_whole
+from sim.samples.frequencies import HEAD_LIMIT, Floats, Frequencies, Integers, Mask, check_whole, read_only
 
 Histories: TypeAlias = NDArray[np.uint8]
 
@@ -66,7 +66,7 @@ class Units:
     def __post_init__(self) -> None:
         for array in (self.start, self.counts, self.histories, self.weights, *self.covariates.values()):
             if array is not None:
-                _frozen(array)
+                read_only(array)
         if self.histories is not None:
             object.__setattr__(self, "occasions", self.histories.shape[1])
 
@@ -163,7 +163,7 @@ class Units:
     @cached_property
     def table(self) -> Integers:
         """The index of each row's data set."""
-        return _frozen(np.repeat(np.arange(len(self)), np.diff(self.start)))
+        return read_only(np.repeat(np.arange(len(self)), np.diff(self.start)))
 
     def total(self, values: ArrayLike) -> Floats:
         """Add up a value over the units of each data set. A row counts as often as its weight says.
@@ -192,8 +192,8 @@ class Units:
     def n(self) -> Floats:
         """The number of units seen in each data set."""
         if self.weights is None:
-            return _frozen(np.diff(self.start).astype(float))
-        return _frozen(self.total(np.ones(len(self.counts))))
+            return read_only(np.diff(self.start).astype(float))
+        return read_only(self.total(np.ones(len(self.counts))))
 
     @property
     def frequencies(self) -> Frequencies:

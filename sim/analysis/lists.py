@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from sim.estimators.consensus_lists import list_names
 from sim.inference.intervals import lognormal
 from sim.inference.loglinear import LoglinearFit, ranked_models
 from sim.inference.loglinear_terms import Criterion
 from sim.inference.ridge import containing_lists
 from sim.inference.terms import write_interactions
-from sim.samples.units import Units
+from sim.samples.units import Units, occasion_labels
 
 FACTORS = (0.5, 2.0)  # by which a dependence among all the lists is supposed to multiply the number unseen
 _SHOWN: dict[Criterion, int] = {"aic": 3, "bic": 2}  # the most models that each criterion puts forward
@@ -92,7 +91,7 @@ class ListFindings:
 def list_findings(units: Units, level: float, answer: Mapping[Any, Any]) -> ListFindings:
     """The findings for one data set, where `answer` is the row of the recommended method."""
     assert units.histories is not None
-    names, seen = list_names(units), float(units.n[0])
+    names, seen = occasion_labels(units), float(units.n[0])
     sizes = {name: float(units.total(on)[0]) for name, on in zip(names, units.histories.T, strict=True)}
     kept = np.flatnonzero(containing_lists(units)[0] == np.arange(len(names)))
     numbers = {name: float(answer[name]) for name in ("estimate", "lower", "upper")}
@@ -121,7 +120,7 @@ def list_findings(units: Units, level: float, answer: Mapping[Any, Any]) -> List
 
 def _best_models(units: Units, level: float) -> tuple[str, tuple[ListModel, ...]]:
     """The kind of search, and the best models by AIC and by BIC, with the least AIC first."""
-    lists = len(list_names(units))
+    lists = len(occasion_labels(units))
     if lists <= _MOST_FOR_ALL_PAIRS:
         search, order = ("all", None) if lists <= _MOST_FOR_ALL_MODELS else ("pairs", 2)
         found = [model for name, keep in _SHOWN.items() for model in _ranked(units, level, name, keep, order)]
@@ -146,7 +145,7 @@ def _ranked(
 
 def _around_stepwise(units: Units, level: float) -> list[ListModel]:
     """The model that the stepwise search finds, and those with one pair more or less that have an estimate."""
-    start, lists = ranked_models(units, "stepwise"), len(list_names(units))
+    start, lists = ranked_models(units, "stepwise"), len(occasion_labels(units))
     chosen = set(compress(start.interactions, start.chosen[0, 0]))
     models = []
     for pairs in [chosen, *(chosen ^ {pair} for pair in start.interactions)]:

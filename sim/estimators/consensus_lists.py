@@ -10,7 +10,7 @@ from sim.inference.result import Result
 from sim.inference.ridge import Penalty, containing_lists, ridge_fit
 from sim.inference.terms import MOST_LISTS
 from sim.samples.frequencies import Integers, Mask
-from sim.samples.units import Units
+from sim.samples.units import Units, occasion_labels
 
 # The study chooses these constants.
 PENALTY = Penalty(pair_df=1.0, pair_scale=1.4, triple_scale=0.3)
@@ -82,15 +82,10 @@ def with_constants(units: Units, level: float, penalty: Penalty, spread: float) 
     )
 
 
-def list_names(units: Units) -> tuple[str, ...]:
-    """The lists' own names, or else their numbers from 1."""
-    return units.occasion_names or tuple(str(j + 1) for j in range(units.occasions or 0))
-
-
 def _left_out(units: Units, containing: Integers) -> dict[str, Mask]:
     """A note for each list that adds nobody to another."""
     assert units.histories is not None
-    names, notes = list_names(units), dict[str, Mask]()
+    names, notes = occasion_labels(units), dict[str, Mask]()
     sizes = [units.total(on) for on in units.histories.T]
     for i, name in enumerate(names):
         notes[Note("empty_list", f"list {name} is left out, as nobody is on it")] = (sizes[i] == 0) & (

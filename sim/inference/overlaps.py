@@ -8,7 +8,7 @@ from sim.errors import Note
 from sim.inference.histories import histories_of
 from sim.inference.terms import MOST_LISTS
 from sim.samples.frequencies import Mask
-from sim.samples.units import Units
+from sim.samples.units import Units, occasion_labels
 
 
 def list_notes(units: Units) -> dict[str, Mask]:
@@ -24,7 +24,7 @@ def list_notes(units: Units) -> dict[str, Mask]:
         return {}
     some = units.take(suspects)
     on = histories_of(some, "lists").T.astype(bool)
-    names = units.occasion_names or [str(j + 1) for j in range(m)]
+    names = occasion_labels(units)
     empty = [some.total(members) == 0 for members in on]
     found = {_empty(names[j]): empty[j] for j in range(m)}
     for i, j in combinations(range(m), 2):

@@ -254,3 +254,8 @@ def _column(what: str, values: Any, rows: int) -> NDArray[Any]:
     if column.shape != (rows,):
         raise InputError(f"{what} must have one value for each of the {rows} histories", code="invalid")
     return column
+
+
+def occasion_labels(units: Units) -> tuple[str, ...]:
+    """The names of the occasions or lists, or else their numbers from 1."""
+    return units.occasion_names or tuple(str(j + 1) for j in range(units.occasions or 0))

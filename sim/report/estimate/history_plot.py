@@ -8,7 +8,7 @@ from sim.inference.histories import weights_of
 from sim.inference.terms import MOST_LISTS
 from sim.report.style import COLOURS, literal, whole_ticks
 from sim.samples.frequencies import Floats
-from sim.samples.units import Histories, Units
+from sim.samples.units import Histories, Units, occasion_labels
 
 _MOST_OVERLAPS = 15  # all those of four lists
 
@@ -34,8 +34,7 @@ def history_panels(figure: SubFigure, units: Units) -> None:
 
 def short_names(units: Units) -> list[str]:
     """The names of the occasions or lists, as they fit an axis."""
-    names = [literal(name if len(name) <= 16 else f"{name[:15]}…") for name in units.occasion_names or ()]
-    return names or [str(j + 1) for j in range(units.occasions or 0)]
+    return [literal(name if len(name) <= 16 else f"{name[:15]}…") for name in occasion_labels(units)]
 
 
 def _captures(ax: Axes, histories: Histories, weights: Floats) -> None:

@@ -21,7 +21,7 @@ from sim.report.estimate.tables import combined_table, estimates_table
 from sim.report.estimate.wording import answers, caveats, what_was_read
 from sim.report.page import Block, Callout, Folded, Plot, Section, render_page
 from sim.report.tables import Table
-from sim.samples.units import Units
+from sim.samples.units import Units, occasion_labels
 
 _MOST_ROWS = 2000  # of a table of the data
 _MOST_LISTED_OCCASIONS = 20
@@ -110,7 +110,7 @@ def _samples(data: Data) -> Table:
 def _histories(units: Units) -> Table:
     table = distinct(units)
     assert table.histories is not None
-    names = units.occasion_names or [str(j + 1) for j in range(units.occasions or 0)]
+    names = occasion_labels(units)
     order = np.argsort(-weights_of(table), kind="stable")
     rows = [[*map(str, table.histories[i]), f"{weights_of(table)[i]:,.0f}"] for i in order[: _MOST_ROWS + 1]]
     return _cut([*names, "units"], rows, "The number of units with each history")

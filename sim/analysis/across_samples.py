@@ -101,9 +101,8 @@ class Across:
         )
         notes, ok, always = dict(row.notes), rows.status == Status.ok, np.ones(1, bool)
         if ok.any() and not ok.all():
-            notes[Note("partial_total", f"the other samples add up to {rows.estimate[ok].sum():,.0f}")] = (
-                always
-            )
+            text = f"the other samples add up to {rows.estimate[ok].sum():,.0f}"
+            notes[Note("partial_total", text)] = always
         if shared := self.data.shared_units:
             text = f"{shared:,} units are in several samples, so the total counts them more than once"
             notes[Note("shared_units", text, "for one estimate of them all, give --pool")] = always

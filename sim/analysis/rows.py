@@ -65,8 +65,8 @@ def explained(
         usual = "log-normal" if estimator.of_size else "its usual one"
         notes[Note("no_profile", f"has no profile likelihood, so the interval is {usual}")] = ok
     if estimator.setting("interval") in ("lognormal", "wald"):
-        explained = _having(rows, lambda note: note.code == "no_se")
-        notes[Note("no_se", "has no SE here", "--bootstrap gives one")] = ok & np.isnan(rows.se) & ~explained
+        has_note = _having(rows, lambda note: note.code == "no_se")
+        notes[Note("no_se", "has no SE here", "--bootstrap gives one")] = ok & np.isnan(rows.se) & ~has_note
     column = _note_column(replace(rows, notes=notes))
     # A row without an answer says why, and what to use instead if the estimator has no remedy of its own.
     has_remedy = _having(rows, lambda note: bool(note.remedy))
@@ -74,9 +74,8 @@ def explained(
     instead = [""] * len(f) if lists or estimator.name == selection.FOR_LISTS else selection.fallbacks(f)
     if f.open_from and f.open_from > 3 and "cutoff" in estimator.options:
         with_cutoff = f"{estimator.name}:cutoff={f.open_from - 1}"
-        instead = np.where(
-            _having(rows, lambda note: note.code == "open_class"), with_cutoff, instead
-        ).tolist()
+        needs_cutoff = _having(rows, lambda note: note.code == "open_class")
+        instead = np.where(needs_cutoff, with_cutoff, instead).tolist()
     reasons = _REASONS if estimator.of_size else _REASONS | {Status.unbounded: "the estimate is infinite"}
     for i in np.flatnonzero(~ok).tolist():
         column[i] = column[i] or reasons[Status(rows.status[i])]

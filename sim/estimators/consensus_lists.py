@@ -88,15 +88,12 @@ def _left_out(units: Units, containing: Integers) -> dict[str, Mask]:
     names, notes = occasion_labels(units), dict[str, Mask]()
     sizes = [units.total(on) for on in units.histories.T]
     for i, name in enumerate(names):
-        notes[Note("empty_list", f"list {name} is left out, as nobody is on it")] = (sizes[i] == 0) & (
-            units.n > 0
-        )
+        empty = Note("empty_list", f"list {name} is left out, as nobody is on it")
+        notes[empty] = (sizes[i] == 0) & (units.n > 0)
         for j in set(containing[:, i].tolist()) - {i}:
-            inside, same = (containing[:, i] == j) & (sizes[i] > 0), sizes[i] == sizes[j]
-            notes[Note("same_list", f"list {name} is left out, as it is the same as list {names[j]}")] = (
-                inside & same
-            )
-            notes[Note("inner_list", f"list {name} is left out, as it lies inside list {names[j]}")] = (
-                inside & ~same
-            )
+            same = Note("same_list", f"list {name} is left out, as it is the same as list {names[j]}")
+            inner = Note("inner_list", f"list {name} is left out, as it lies inside list {names[j]}")
+            inside = (containing[:, i] == j) & (sizes[i] > 0)
+            notes[same] = inside & (sizes[i] == sizes[j])
+            notes[inner] = inside & (sizes[i] != sizes[j])
     return {note: tables for note, tables in notes.items() if tables.any()}

@@ -60,9 +60,8 @@ def total(
     high = np.where(np.isposinf(upper).any(axis=0), np.inf, high)
     for pattern in np.unique(failed[:, failed.any(axis=0)], axis=1).T:
         lacking = [name for name, fails in zip(names, pattern, strict=True) if fails]
-        notes[_no_estimate(lacking, "merge strata, or use another estimator")] = (pattern == failed.T).all(
-            axis=1
-        )
+        note = _no_estimate(lacking, "merge strata, or use another estimator")
+        notes[note] = (pattern == failed.T).all(axis=1)
     unbounded = (status == Status.unbounded).any(axis=0)
     outcome = np.select([ok, unbounded], [Status.ok, Status.unbounded], Status.undefined).astype(np.int8)
     if (raised := status == Status.error).any():  # the notes say what a plug-in raised

@@ -78,7 +78,8 @@ class LoglinearFit:
             notes = notes_on_total(self.strata, self.fits.outcome, self.share, self.labels)
         else:
             notes = notes_on_outcomes(self.strata, outcome, "interval=profile")
-        notes |= list_notes(self.units if self.share else self.strata) if self.terms.time else {}
+        if self.terms.time:
+            notes |= list_notes(self.units if self.share else self.strata)
         return Result(
             self.units.n + unseen,
             se,
@@ -93,7 +94,8 @@ class LoglinearFit:
         outcome, unseen = self.fits.outcome[0], _unseen(self.fits)[0]
         answered = outcome <= compiled.FITTED
         notes = notes_on_outcomes(self.strata, outcome, None)
-        notes |= list_notes(self.strata) if self.terms.time else {}
+        if self.terms.time:
+            notes |= list_notes(self.strata)
         shared = self._notes_on_model(answered.any(keepdims=True))
         return Result(
             self.strata.n + unseen,

@@ -22,9 +22,9 @@ def interval_kind(analysis: Analysis) -> str:
     interval, level, resamples = (analysis.interval[name] for name in ("interval", "level", "resamples"))
     of_size = analysis.estimands == [SIZE]
     are_own = all(each.name in OWN_RANGE for each in analysis.estimators.values())
-    if are_own or (
-        not of_size and interval in ("lognormal", "profile")
-    ):  # the latter are Wald's, or their own
+    # For other estimands than N, these two settings give Wald's intervals or the estimator's own.
+    is_replaced = not of_size and interval in ("lognormal", "profile")
+    if are_own or is_replaced:
         text = f"{100 * level:g}% intervals"
     else:
         text = f"{100 * level:g}% {_INTERVALS[interval]} intervals"
@@ -52,10 +52,8 @@ def estimates_table(analysis: Analysis) -> Table:
         seen = analysis.data.frequencies.n.repeat(len(analysis.estimators)).astype(int)
         frame.insert(1, "n", seen, allow_duplicates=True)  # a plug-in may have a statistic of that name
         if len(analysis.estimators) == 1:
-            frame, caption = (
-                frame.drop(columns="estimator"),
-                f"{caption}, by {next(iter(analysis.estimators))}",
-            )
+            frame = frame.drop(columns="estimator")
+            caption += f", by {next(iter(analysis.estimators))}"
     return Table.of(frame, caption)
 
 

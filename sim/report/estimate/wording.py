@@ -57,10 +57,9 @@ def _combined(rows: pd.DataFrame, level: float) -> str:
     text += f", and its {100 * level:g}% interval is {lower} to {upper}."
     if is_total:
         return f"{text} {ASSUMES}" if row["estimator"] == FOR_LISTS else text
-    is_shown = row["lower"] > 0 or row["upper"] < 0
-    return (
-        f"{text} That {'excludes 0' if is_shown else 'includes 0, so the data do not show that they differ'}."
-    )
+    if row["lower"] > 0 or row["upper"] < 0:
+        return f"{text} That excludes 0."
+    return f"{text} That includes 0, so the data do not show that they differ."
 
 
 def _number(value: float) -> str:
@@ -107,7 +106,8 @@ def caveats(analysis: Analysis, notes: bool = True) -> list[str]:
     if supposed := analysis.total_sensitivity:
         said.insert(0, sensitivity_sentence(supposed))
     if analysis.combined is not None:
-        said += _notes(_without(analysis.combined, [*filter(None, analysis.estimates["note"].unique())]), 0)
+        of_samples = [note for note in analysis.estimates["note"].unique() if note]
+        said += _notes(_without(analysis.combined, of_samples), 0)
     if notes:
         in_answer = [*WARNINGS] if analysis.consensus else []
         if analysis.list_findings and analysis.list_findings.answer["note"]:

@@ -10,7 +10,7 @@ from sim.inference.result import NUMBERS, Estimates, Status
 from sim.samples.frequencies import Floats, Mask
 
 _NAMED = 5
-_SUMMED_LIMITS = Note(
+SUMMED_LIMITS = Note(
     "summed_limits",
     "the strata's own limits were added up, as a wrong model would mislead in all of them alike",
 )
@@ -49,7 +49,7 @@ def total(
         notes: dict[str, Mask] = {}
         if strata.own_limits:
             low, high = lower.sum(axis=0), upper.sum(axis=0)
-            notes[_SUMMED_LIMITS] = ok & (present.sum(axis=0) > 1)
+            notes[SUMMED_LIMITS] = ok & (present.sum(axis=0) > 1)
         elif of_size:
             low, high = intervals.lognormal(value, error, seen, level)
             # A ratio estimate of f0 is too high by about se²/(2 f0). This compares their sum with half of the SE.

@@ -9,6 +9,7 @@ from sim.analysis.selection import OWN_RANGE
 from sim.analysis.sharing import is_shared
 from sim.estimators.definition import Estimator
 from sim.estimators.docstrings import paragraphs
+from sim.inference.combination import SUMMED_LIMITS
 from sim.report.estimate.citations import citations
 from sim.report.estimate.lists import lists_methods
 from sim.report.tables import in_words
@@ -122,16 +123,26 @@ def _across_samples(analysis: Analysis) -> list[str]:
     sentences = []
     if TOTAL in names:
         sentences.append("The total is the sum of the samples' estimates.")
-        if own := [label for label, each in analysis.estimators.items() if each.name in OWN_RANGE]:
-            sentences.append(f"For {in_words(own)}, its limits are the sums of theirs.")
-        if any(each.name not in OWN_RANGE and not is_shared(each) for each in analysis.estimators.values()):
-            sentences.append(
-                f"{'Otherwise its' if own else 'Its'} interval comes from the sum of their variances."
-            )
+        sentences += _limits_of_total(analysis)
     if analysis.at_equal_coverage:
         sentences.append("Richness was compared at equal sample coverage (Chao and Jost 2012).")
     if names - {TOTAL}:
         sentences.append(
             "The limits of a difference were found from those of its terms (Zou and Donner 2008)."
         )
+    return sentences
+
+
+def _limits_of_total(analysis: Analysis) -> list[str]:
+    """How the totals got their intervals, as their own rows show it."""
+    if len(analysis.data.samples or ()) < 2:
+        return []
+    totals = analysis.table.query(f"sample == {TOTAL!r} and status == 'ok'")
+    is_summed = totals["note"].str.contains(SUMMED_LIMITS, regex=False)
+    sentences = []
+    if summed := list(totals.loc[is_summed, "estimator"]):
+        sentences.append(f"For {in_words(summed)}, its limits are the sums of theirs.")
+    if any(not is_shared(analysis.estimators[label]) for label in totals.loc[~is_summed, "estimator"]):
+        subject = "Otherwise its" if summed else "Its"
+        sentences.append(f"{subject} interval comes from the sum of their variances.")
     return sentences

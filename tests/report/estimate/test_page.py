@@ -10,10 +10,12 @@ from pathlib import Path
 import pytest
 
 import sim
+from sim.analysis.estimate import analyse
 from sim.cli import main
 from sim.estimators.docstrings import paragraphs
 from sim.estimators.registry import registered
 from sim.report.estimate.citations import citations, references
+from sim.report.estimate.methods import methods
 from tests.io.samples import lines
 from tests.report.browser import assert_self_contained
 
@@ -128,6 +130,19 @@ def test_the_methods_paragraph_says_what_was_done_and_no_more(run, registers, tm
     for part in ("chosen by AIC", "The choice was", "repeated in each resample", "from 50 resamples"):
         assert part in paragraph
     assert not re.search("stepwise|profile|log-normal|Cormack", paragraph)
+
+
+@pytest.mark.parametrize(
+    ("label", "is_summed"),
+    [("consensus", True), ("new_units", True), ("consensus:interval=wald", False), ("chao", False)],
+)
+def test_the_methods_paragraph_says_how_the_total_got_its_limits(label, is_summed):
+    data = sim.read({"a": {1: 40, 2: 20, 3: 8, 4: 2}, "b": {1: 30, 2: 25, 3: 9, 5: 3}})
+    analysis = analyse(data, [label], None, 0.95, None, 1, (), total=True)
+    first, second, total = analysis.table["upper"]
+    assert (total == pytest.approx(first + second)) == is_summed
+    assert ("sums of theirs" in methods(analysis)) == is_summed
+    assert ("sum of their variances" in methods(analysis)) != is_summed
 
 
 def test_a_total_has_its_sensitivity(run, registers):

@@ -26,32 +26,27 @@ def write(data: Data, options: Namespace) -> None:
     """Print the estimates or the curve, and write the plot and the report that were asked for."""
     points = None
     if options.curve:
-        level = interval_options(options.interval, options.level, options.bootstrap, options.resample)[
-            "level"
-        ]
-        points = curve(data, level)
+        shared = interval_options(options.interval, options.level, options.bootstrap, options.resample)
+        points = curve(data, shared["level"])
         if options.format == "csv":
             check_only_curve(options.estimator, options.total, options.difference)
-        if not (
-            options.estimator
-            or options.total
-            or options.difference
-            or options.report
-            or options.format == "json"
-        ):
+        wants_estimates = options.estimator or options.total or options.difference
+        if not (wants_estimates or options.report or options.format == "json"):
             _write_curve(data, points, options)
             return
-    settings = (
+    done = analyse(
+        data,
+        options.estimator,
         options.interval,
         options.level,
         options.bootstrap,
         options.seed,
         options.plugin,
         options.resample,
+        options.total,
+        options.difference,
     )
-    done = replace(
-        analyse(data, options.estimator, *settings, options.total, options.difference), curve=points
-    )
+    done = replace(done, curve=points)
     if options.plot and SIZE not in done.estimands and points is None and not done.compares_richness:
         raise InputError(
             "--plot draws estimates of the population size, or the curve; add -e chao or --curve",
@@ -65,9 +60,8 @@ def write(data: Data, options: Namespace) -> None:
         from sim.report.page import write_page
 
         source = " ".join(options.source)
-        write_page(
-            options.report, estimate_html(done, "standard input" if source == "-" else Path(source).name)
-        )
+        name = "standard input" if source == "-" else Path(source).name
+        write_page(options.report, estimate_html(done, name))
         log.info("Wrote %s", options.report)
 
 

@@ -59,10 +59,8 @@ class LoglinearFit:
         self.strata = distinct(strata)
         self.sums = _sums(terms, self.strata).reshape(len(units), len(self.labels), len(terms.cells.lists))
         if select == "none":
-            chosen, self.passed_over = (
-                np.ones((len(units), len(terms.interactions)), bool),
-                np.zeros(len(units), bool),
-            )
+            chosen = np.ones((len(units), len(terms.interactions)), bool)
+            self.passed_over = np.zeros(len(units), bool)
         elif select == "stepwise":
             chosen, self.passed_over = stepwise(terms, self.sums, threshold)
         else:
@@ -181,10 +179,8 @@ def _ranked(terms: Terms, sums: Floats, select: Criterion, keep: int) -> tuple[M
     """
     penalties = np.log(sums[:, :, 0].sum(axis=1)) if select == "bic" else np.full(len(sums), 2.0)
     if not terms.interactions:
-        best, passed_over = (
-            np.tile(np.where(np.arange(keep), -1, 0), (len(sums), 1)),
-            np.zeros(len(sums), bool),
-        )
+        best = np.tile(np.where(np.arange(keep), -1, 0), (len(sums), 1))
+        passed_over = np.zeros(len(sums), bool)
     else:
         best, passed_over = search(terms.cells, terms.gram, sums, np.maximum(penalties, 0), keep)
     bits = np.maximum(best, 0)[..., None] >> np.arange(len(terms.interactions)) & 1

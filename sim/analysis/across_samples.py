@@ -95,6 +95,10 @@ class Across:
         return [f for f in batches if len(f)]
 
     def _total(self, estimator: Estimator, rows: Estimates, known: Estimates | None) -> Estimates:
+        if estimator.estimand == "missing_mass":
+            return Estimates.undefined(
+                1, Note("no_total", "the missing mass is a share, and shares do not add up")
+            )
         n, names = self.data.frequencies.n, self.data.samples or ()
         row = known or combination.total(
             rows, names, n[:, None], estimator.setting("level"), estimator.of_size

@@ -91,8 +91,8 @@ def _left_out(units: Units, containing: Integers) -> dict[str, Mask]:
         empty = Note("empty_list", f"list {name} is left out, as nobody is on it")
         notes[empty] = (sizes[i] == 0) & (units.n > 0)
         for j in set(containing[:, i].tolist()) - {i}:
-            same = Note("same_list", f"list {name} is left out, as it is the same as list {names[j]}")
-            inner = Note("inner_list", f"list {name} is left out, as it lies inside list {names[j]}")
+            same = Note("identical_lists", f"list {name} is left out, as it is the same as list {names[j]}")
+            inner = Note("nested_list", f"list {name} is left out, as it lies inside list {names[j]}")
             inside = (containing[:, i] == j) & (sizes[i] > 0)
             notes[same] = inside & (sizes[i] == sizes[j])
             notes[inner] = inside & (sizes[i] != sizes[j])

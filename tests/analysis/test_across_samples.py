@@ -42,6 +42,10 @@ def test_a_stratum_without_an_estimate_is_named():
     assert rows(BOTH | {"rare": {1: 3}}, "mle_poisson", total=True).loc["total", "status"] == "unbounded"
 
 
+def test_shares_are_not_added_up():
+    assert rows(BOTH, "missing_mass", total=True).loc["total", "status"] == "undefined"
+
+
 def test_many_small_strata_get_a_warning():
     small, large = ({f"s{i}": {x: k * fx for x, fx in CHOLERA.items()} for i in range(12)} for k in (1, 20))
     assert "small strata" in rows(small, "chao", total=True).loc["total", "note"]

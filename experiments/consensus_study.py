@@ -302,12 +302,11 @@ def main(out: Path) -> None:
     uneven, real, comparison = at_shares(simulated()), at_shares(bundled()), compared(cells)
     groups = {"benchmark": final, "uneven communities": uneven, "bundled data sets": real}
     sections = {
-        "The benchmark. These are the cells of `study=benchmark`": pd.concat(
+        "The benchmark. These are the cells of `study=benchmark`, with a seed that had no part in choosing the "
+        "constants. The least coverage and the interval score are in [the leaderboard](leaderboard.md)": pd.concat(
             [by(final, "group"), by(final.assign(group="all"), "group")]
-        ),
-        "The benchmark's cells with coverage below 0.90": final.query("coverage < 0.9")[
-            ["scenario", "size", "coverage"]
-        ],
+        ).drop(columns=["least coverage", "interval score"]),
+        "The benchmark's cells with coverage below 0.90": final.query("coverage < 0.9")[["scenario", "size"]],
         "Uneven communities. They are lognormal with σ up to 2.5, Zipf with exponents up to 2, log-series with x up to "
         "0.9999, and records of lognormal and Zipf communities, with about 50, 200 and 1,000 units": by_share(
             uneven

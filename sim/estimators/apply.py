@@ -24,6 +24,10 @@ class Applied:
     p_value: Any
     status: Any
 
+    def __repr__(self) -> str:
+        with np.printoptions(precision=4, threshold=6, edgeitems=3, suppress=True):
+            return "\n".join(f"{name:<10}{np.asarray(value)}" for name, value in vars(self).items())
+
 
 def apply(estimator: Any, f: Any, /, **options: Any) -> Applied:
     """Call an estimator on the tables that a plug-in was given.

@@ -55,6 +55,8 @@ def _from_sheet(table: Sheet, options: ReadOptions) -> Data:
     check_no_footnotes(sheet, options)
     roles, tally = _read_layout(sheet, options)
     tally = pooled(tally, options.pool, options.occasions)
+    if table.is_pairs and not tally.samples.names:  # the user has named no columns
+        tally = replace(tally, layout="pairs of a count and its frequency")
     f = frequencies_of(tally, options.occasions, notes)
     units = None if options.covariates is None else unit_rows(roles.sheet, options, tally)
     account = None if table.is_pairs else Account.of(table.rows, notes, _unused(roles, options))

@@ -120,8 +120,6 @@ def test_it_fits_a_screen_and_speaks_of_lists(count):
         assert model.bic == pytest.approx(asked.statistics["aic"][0] + terms * (np.log(units.n[0]) - 2))
     names, shared = model_names(found.models)
     for name, model in zip(names, found.models, strict=True):  # setting terms apart loses none
-        assert set(f"{shared} + {name}".split(" + ")) - {"", "no others"} == set(
-            model.interactions.split("+")
-        )
+        assert set(f"{shared} + {name}".split(" + ")) - {"", "(shared)"} == set(model.interactions.split("+"))
     assert max(map(len, text.splitlines())) <= 100
     assert not any(word in text + lists_methods(found) for word in ("trap", "occasion"))

@@ -154,7 +154,7 @@ def test_estimators_joined_by_a_comma_are_refused(run):
 
 
 def test_csv_output_says_what_was_read(run):
-    assert "Read counts in column 'count'" in run("1:32", "2:16", "-e", "chao", "--format", "csv").err
+    assert "Read pairs of a count" in run("1:32", "2:16", "-e", "chao", "--format", "csv").err
 
 
 def test_covariates_warn_of_fixed_occasions_and_refuse_a_bare_power(run, tmp_path):

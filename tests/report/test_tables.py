@@ -97,3 +97,10 @@ def test_long_text_is_wrapped_to_the_width():
     text = table.text(100)
     assert max(map(len, text.splitlines())) <= 100
     assert (text.count("x"), text.count("word")) == (150, 50)
+
+
+def test_a_latex_table_can_have_a_label():
+    table = Table(["a"], [["1"]], "Bias")
+    assert r"\caption{Bias}\label{tab:bias}" in table.latex(label="tab:bias")
+    with pytest.raises(ValueError, match="only letters"):
+        table.latex(label=r"a}\input{b")

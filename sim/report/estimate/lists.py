@@ -19,6 +19,7 @@ _SEARCHED = {
     "stepwise": "models within one pair of the stepwise choice",
 }
 _LONG_NAME = 60  # in characters
+_MOST_LINES = 8  # for the models on a screen
 _MOST_PAIRS = 3  # that a sentence names
 
 
@@ -26,7 +27,7 @@ def lists_text(findings: ListFindings) -> str:
     """The whole answer, on about one screen."""
     parts = [wrapped(lists_sentence(findings))]
     if findings.models:
-        parts.append(_narrowed(_models(findings)).text())
+        parts.append(_on_screen(findings).text())
     return "\n".join([*parts, *map(wrapped, lists_remarks(findings))])
 
 
@@ -36,10 +37,13 @@ def lists_sentence(findings: ListFindings) -> str:
     if answer["status"] != "ok":
         outcome = "N is unbounded" if answer["status"] == "unbounded" else "There is no estimate of N"
         return f"{outcome}: {answer['note']}. The lists show only that N is at least {seen}."
+    doubt = "not knowing which lists depend on each other"
+    if len(findings.used) == 2:
+        doubt = "some dependence between the lists"
     text = (
         f"The recommended estimate is N = {answer['estimate']:,.0f}, of which {seen} are on a list. Its "
-        f"{100 * findings.level:g}% range, {_between(answer['lower'], answer['upper'])}, allows for not knowing "
-        f"which lists depend on each other. {ASSUMES}"
+        f"{100 * findings.level:g}% range, {_between(answer['lower'], answer['upper'])}, allows for "
+        f"{doubt}. {ASSUMES}"
     )
     return f"{text} Note: {answer['note']}." if answer["note"] else text
 
@@ -121,8 +125,9 @@ def model_names(models: Sequence[ListModel]) -> tuple[list[str], str]:
     shared = []
     if len(models) > 1 and any(len(" + ".join(own)) > _LONG_NAME for own in terms):
         shared = [term for term in terms[0] if all(term in own for own in terms)]
-    rest = [" + ".join(term for term in own if term not in shared) for own in terms]
-    return [name or ("no others" if shared else "none") for name in rest], " + ".join(shared)
+    start = ["(shared)"] if shared else []
+    names = [" + ".join([*start, *(term for term in own if term not in shared)]) for own in terms]
+    return [name or "none" for name in names], " + ".join(shared)
 
 
 def _between(lower: float, upper: float) -> str:
@@ -137,10 +142,28 @@ def _models(findings: ListFindings) -> Table:
     ]
     header = ["lists that depend on each other", "N", f"{100 * findings.level:g}% interval", "AIC", "BIC"]
     caption = f"The best {_SEARCHED.get(findings.search)}. Each interval takes its model as true"
-    notes = [f"Every model also has {shared}."] if shared else []
+    notes = [f"(shared) is {shared}."] if shared else []
     if any(model.lower == model.upper for model in findings.models):
         notes.append("An interval of no width comes from empty cells, and does not mean that N is known.")
     return Table(header, rows, caption, notes=notes, stubs=1)
+
+
+def _on_screen(findings: ListFindings) -> Table:
+    """The models, with numbers for the lists if their names would take too many lines."""
+    table = _narrowed(_models(findings))
+    if len(table.rows) <= _MOST_LINES:
+        return table
+    number = {name: str(j) for j, name in enumerate(findings.sizes, 1)}
+
+    def numbered(model: ListModel) -> ListModel:
+        written = re.sub(
+            r"`([^`]*)`|[^+:]+", lambda name: number.get(name[1] or name[0], name[0]), model.interactions
+        )
+        return replace(model, interactions=written)
+
+    table = _narrowed(_models(replace(findings, models=tuple(map(numbered, findings.models)))))
+    key = ", ".join(f"{j} is {name}" for name, j in number.items())
+    return replace(table, notes=[f"List {key}.", *table.notes])
 
 
 def _narrowed(table: Table) -> Table:

@@ -38,9 +38,7 @@ def _intervals(ax: Axes, findings: ListFindings) -> None:
     rows = [("recommended", answer["estimate"], answer["lower"], answer["upper"])]
     names, shared = model_names(findings.models)
     for name, model in zip(names, findings.models, strict=True):
-        rows.append(
-            (f"the shared terms + {name}" if shared else name, model.estimate, model.lower, model.upper)
-        )
+        rows.append((name, model.estimate, model.lower, model.upper))
     ax.axvspan(answer["lower"], answer["upper"], color=COLOURS[1], alpha=0.15, linewidth=0)
     ax.axvline(findings.seen, color="0.4", linestyle=":", linewidth=1)
     for y, (_, estimate, lower, upper) in enumerate(rows):
@@ -50,6 +48,7 @@ def _intervals(ax: Axes, findings: ListFindings) -> None:
     labels = [literal(textwrap.fill(row[0], 48, max_lines=3, placeholder=" …")) for row in rows]
     ax.set_yticks(range(len(rows)), labels, fontsize="small")
     ax.set_ylim(len(rows) - 0.5, -0.5)
-    ax.set_xlabel(f"Population size (dotted: the {findings.seen:,.0f} on a list)")
+    key = "\n" + textwrap.fill(f"(shared) is {shared}", 60, max_lines=3) if shared else ""
+    ax.set_xlabel(f"Population size (dotted: the {findings.seen:,.0f} on a list){literal(key)}")
     ax.set_title(f"The recommended {100 * findings.level:g}% range and the best models")
     size_axis(ax, "x", findings.seen, max(row[3] for row in rows))

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from itertools import chain, repeat
 from typing import Any
 
+from sim.errors import checks_keywords
 from sim.report.formulas import outside_formulas
 from sim.report.tables.grid import Grid
 from sim.report.tables.latex import escape_latex, latex_table
@@ -88,8 +89,14 @@ class Table(Grid):
         notes = f"\n{escape(self.all_notes())}\n" if self.notes else ""
         return caption + "".join(f"| {' | '.join(line)} |\n" for line in lines) + notes
 
-    def latex(self) -> str:
+    @checks_keywords
+    def latex(self, label: str | None = None) -> str:
         """Format the table as LaTeX.
+
+        Parameters
+        ----------
+        label : str, optional
+            The name by which the document refers to the table, such as "tab:bias".
 
         Returns
         -------
@@ -103,7 +110,7 @@ class Table(Grid):
         >>> "chao & 0" in sim.table(summary, "failed").latex()
         True
         """
-        return latex_table(self)
+        return latex_table(self, label)
 
     def html(self) -> str:
         """Format the table as HTML.

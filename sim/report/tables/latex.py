@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+from sim.errors import InputError
 from sim.report.formulas import outside_formulas
 from sim.report.tables.grid import Grid
 from sim.report.tables.values import Value
@@ -17,7 +18,7 @@ _LATEX = {
 }
 
 
-def latex_table(table: Grid) -> str:
+def latex_table(table: Grid, label: str | None = None) -> str:
     """A table for booktabs, which is a longtable if it has more than 45 rows."""
 
     def escape(text: str) -> str:
@@ -46,6 +47,10 @@ def latex_table(table: Grid) -> str:
     body.append(r"\bottomrule")
     columns = "".join("r" if right else "l" for right in table.numeric())
     caption = [rf"\caption{{{escape(table.caption)}}}"] if table.caption else []
+    if label is not None:
+        if not re.fullmatch(r"[\w:.-]+", label, re.ASCII):
+            raise InputError(f"the label {label!r} may have only letters, digits and : . - _", code="invalid")
+        caption = [rf"\caption{{{escape(table.caption)}}}\label{{{label}}}"]
     notes = rf"\par\smallskip\noindent\parbox{{\linewidth}}{{\footnotesize {escape(table.all_notes())}}}"
     under = [notes] if table.notes else []
     size = _type_size(table)

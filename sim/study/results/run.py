@@ -251,6 +251,7 @@ class Run(StoredJobs):
         scores = [ranking.scores(cell.outcomes(label)) for cell in self._cells() for label in cell.estimators]
         return self._current().summary.assign(**pd.DataFrame(scores).to_dict("list"))
 
+    @checks_keywords
     def leaderboard(self) -> pd.DataFrame:
         """Rank the estimators in each family of scenarios by their mean score over its cells.
 

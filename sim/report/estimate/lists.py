@@ -120,11 +120,13 @@ def lists_methods(findings: ListFindings) -> str:
 
 
 def model_names(models: Sequence[ListModel]) -> tuple[list[str], str]:
-    """Each model's interactions, and those that all of them have. These are set apart only if the names are long."""
+    """Each model's interactions, and those that all of them have. These are set apart only if that saves room."""
     terms = [re.findall(r"(?:`[^`]*`|[^+])+", model.interactions) for model in models]
     shared = []
     if len(models) > 1 and any(len(" + ".join(own)) > _LONG_NAME for own in terms):
         shared = [term for term in terms[0] if all(term in own for own in terms)]
+    if len(shared) < 2:
+        shared = []
     start = ["(shared)"] if shared else []
     names = [" + ".join([*start, *(term for term in own if term not in shared)]) for own in terms]
     return [name or "none" for name in names], " + ".join(shared)

@@ -73,7 +73,7 @@ def test_a_part_of_the_study_gives_the_committed_verdicts(paper, tmp_path):
 
 
 @pytest.mark.parametrize("paper", FURTHER)
-def test_the_committed_audit_is_complete_and_the_manual_quotes_it(paper):
+def test_the_committed_audit_is_complete_and_the_front_page_counts_it(paper):
     rows = committed(paper)
     with (ROOT / "results" / paper / "audit.csv").open(encoding="utf-8") as file:
         assert [row["printed"] for row in csv.DictReader(file)] == [r["printed"] for r in printed_rows(paper)]
@@ -82,9 +82,8 @@ def test_the_committed_audit_is_complete_and_the_manual_quotes_it(paper):
         len(rows),
         *((rows["evidence"] == kind).sum() for kind in ("stated", "inferred", "uninformative")),
     ]
-    manual = (ROOT / "docs" / "papers.md").read_text(encoding="utf-8")
-    (line,) = (line for line in manual.splitlines() if line.startswith(f"| `{paper}`"))
-    assert line.endswith(f"| {' | '.join(map(str, counts))} |")
+    page = (ROOT / "results" / "README.md").read_text(encoding="utf-8")
+    assert f"\n| {paper} | {' | '.join(map(str, counts))} |" in page
 
 
 def test_further_studies_are_not_counted_with_the_five_papers():

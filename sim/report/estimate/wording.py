@@ -131,10 +131,10 @@ def _assumed_models(analysis: Analysis) -> list[str]:
 
 def _without(rows: pd.DataFrame, said: Sequence[str]) -> pd.DataFrame:
     """The rows without those notes that have been given elsewhere."""
-    notes = "; " + rows["note"]
+    notes = "; " + rows["note"] + "; "
     for note in said:
-        notes = notes.str.replace(f"; {note}", "", regex=False)
-    return rows.assign(note=notes.str.removeprefix("; "))
+        notes = notes.str.replace(f"; {note}; ", "; ", regex=False)
+    return rows.assign(note=notes.str.removeprefix("; ").str.removesuffix("; "))
 
 
 def _notes(rows: pd.DataFrame, samples: int) -> list[str]:

@@ -157,3 +157,12 @@ def test_lists_without_an_estimate_get_no_advice_to_use_their_counts(run, tmp_pa
     (path := tmp_path / "same.csv").write_text(lines("A,B,C,n", "1,1,0,50", "0,0,1,40"))
     out = run(path, "--lists", "A:C", "--frequency", "n", "--verbose").out
     assert "unbounded" in out and "chao" not in out
+
+
+def test_a_note_on_the_total_that_begins_like_another_stays_whole(run, tmp_path):
+    rows = ["x,1,0,0,30", "x,0,1,0,20", "y,1,1,0,9", "y,1,0,0,19", "y,0,1,1,5", "y,0,0,1,15", "z,0,0,0,3"]
+    (path := tmp_path / "strata.csv").write_text(lines("g,A,B,C,n", *rows))
+    out = run(
+        path, "--lists", "A:C", "--frequency", "n", "--group", "g", "--total", "-e", "loglinear:share=g"
+    ).out
+    assert "in total: no unit was seen twice in the stratum" in out

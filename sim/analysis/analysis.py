@@ -16,7 +16,7 @@ from sim.analysis.histories import (
     history_warnings,
     with_histories,
 )
-from sim.analysis.lists import FACTORS, ListFindings, Supposition, list_findings
+from sim.analysis.lists import ListFindings, Supposition, list_findings, sensitivity
 from sim.errors import Note
 from sim.estimators.definition import Estimator
 from sim.io.reading import Data
@@ -117,19 +117,14 @@ class Analysis:
         return None if units is None else list_findings(units, self.interval["level"], answer)
 
     @property
-    def total_sensitivity(self) -> list[Supposition]:
+    def total_sensitivity(self) -> tuple[Supposition, ...]:
         """The recommended total of strata of lists, under a dependence that no data can show."""
         if self.combined is None or not self.data.lists:
-            return []
+            return ()
         rows = self.combined.query(
             f"sample == {TOTAL!r} and estimator == {selection.FOR_LISTS!r} and status == 'ok'"
         )
-        seen, limits = self.data.frequencies.n.sum(), rows[["estimate", "lower", "upper"]].to_numpy()
-        return [
-            Supposition(factor, *(seen + factor * (row - seen)).tolist())
-            for row in limits
-            for factor in FACTORS
-        ]
+        return sensitivity(float(self.data.frequencies.n.sum()), rows.iloc[0].to_dict()) if len(rows) else ()
 
     def findings(self) -> dict[str, Any]:
         """What was found in the histories or the lists, as plain rows."""

@@ -88,6 +88,12 @@ class ListFindings:
         return asdict(self) | {"models_disagree": self.models_disagree}
 
 
+def sensitivity(seen: float, answer: Mapping[Any, Any]) -> tuple[Supposition, ...]:
+    """A row's estimate and limits, with the number unseen multiplied by each of the factors."""
+    unseen = [float(answer[name]) - seen for name in ("estimate", "lower", "upper")]
+    return tuple(Supposition(factor, *(seen + factor * each for each in unseen)) for factor in FACTORS)
+
+
 def list_findings(units: Units, level: float, answer: Mapping[Any, Any]) -> ListFindings:
     """The findings for one data set, where `answer` is the row of the recommended method."""
     assert units.histories is not None
@@ -103,10 +109,6 @@ def list_findings(units: Units, level: float, answer: Mapping[Any, Any]) -> List
     used = replace(units, histories=on, counts=on.sum(axis=1, dtype=float), occasion_names=findings.used)
     with np.errstate(all="ignore"):
         search, models = _best_models(used, level)
-    sensitivity = [
-        Supposition(factor, *(seen + factor * (value - seen) for value in numbers.values()))
-        for factor in FACTORS
-    ]
     disjoint = [
         DisjointPair(a, b, sizes[a] * sizes[b] / numbers["estimate"])
         for (i, a), (j, b) in combinations(enumerate(findings.used), 2)
@@ -114,7 +116,11 @@ def list_findings(units: Units, level: float, answer: Mapping[Any, Any]) -> List
     ]
     disjoint.sort(key=lambda pair: -pair.expected)
     return replace(
-        findings, search=search, models=models, sensitivity=tuple(sensitivity), disjoint=tuple(disjoint)
+        findings,
+        search=search,
+        models=models,
+        sensitivity=sensitivity(seen, answer),
+        disjoint=tuple(disjoint),
     )
 
 

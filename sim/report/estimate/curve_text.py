@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sim.report.tables import Table, format_value, wrapped
+from sim.report.tables.terminal import WIDTH
 
 _EFFORTS = (0.25, 0.5, 1, 1.5, 2)
 _IN_FULL = 4  # more samples than this get one row each
@@ -25,7 +26,7 @@ def curve_text(frame: pd.DataFrame) -> str:
         notes.append("For the intervals and every point, add --format csv.")
     if frame["coverage"].isna().any():
         notes.append(f"A sample with no units, or fewer than 2 {size}, has no curve.")
-    return table.text(100) + "\n" + wrapped(" ".join(notes))
+    return table.text(WIDTH) + "\n" + wrapped(" ".join(notes))
 
 
 def _nearest(curve: pd.DataFrame) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from sim.analysis.lists import ListFindings, ListModel, Supposition
 from sim.estimators.consensus_lists import PENALTY, SPREAD
 from sim.report.tables import Table, wrapped
+from sim.report.tables.terminal import WIDTH
 
 ASSUMES = (
     "It assumes that the population is closed, that the records are correctly matched, and that every unit could "
@@ -169,9 +170,9 @@ def _on_screen(findings: ListFindings) -> Table:
 
 
 def _narrowed(table: Table) -> Table:
-    """The table within 100 columns, with long names of models continued on further rows."""
+    """The table within the screen's width, with long names of models continued on further rows."""
     _, *numbers = zip(table.header, *table.rows, strict=True)
-    room = max(100 - sum(max(map(len, column)) + 2 for column in numbers), len(table.header[0]))
+    room = max(WIDTH - sum(max(map(len, column)) + 2 for column in numbers), len(table.header[0]))
     rows = []
     for name, *cells in table.rows:
         first, *rest = textwrap.wrap(name, room, subsequent_indent="  ", break_on_hyphens=False)
